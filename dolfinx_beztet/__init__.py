@@ -1,0 +1,1 @@
+"""Structural shape optimisation that never leaves CAD."""
