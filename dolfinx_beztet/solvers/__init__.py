@@ -1,0 +1,6 @@
+"""Linear and eigenvalue solves, and the compiler settings for their forms."""
+
+from dolfinx_beztet.solvers.jit import compile_expression, compile_form, jit_options
+from dolfinx_beztet.solvers.linear import LinearSystem
+
+__all__ = ["LinearSystem", "compile_expression", "compile_form", "jit_options"]
