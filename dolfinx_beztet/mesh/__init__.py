@@ -1,0 +1,8 @@
+"""Generate, reconstruct and check rational Bézier meshes, and map UFL forms onto them."""
+
+from dolfinx_beztet.mesh.bezier import BezierMesh
+from dolfinx_beztet.mesh.create import create_mesh
+from dolfinx_beztet.mesh.quality import Quality, measure_quality
+from dolfinx_beztet.mesh.sizing import LocalSize, default_size, estimate_unknowns
+
+__all__ = ["BezierMesh", "LocalSize", "Quality", "create_mesh", "default_size", "estimate_unknowns", "measure_quality"]

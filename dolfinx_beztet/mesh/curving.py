@@ -1,0 +1,147 @@
+"""Reconstruction: rational control points and weights that bring a straight-sided mesh onto the CAD faces."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from dolfinx_beztet.cad import Edge, Face, Part
+from dolfinx_beztet.element import barycentric, blending_matrix, interpolation_matrix, nodes, tabulate
+from dolfinx_beztet.mesh.jacobian import jacobian_ratios
+from dolfinx_beztet.mesh.linear import LinearMesh, closure, group_rows, inside
+
+TRIANGLE_SIDES = list(combinations(range(3), 2))
+_LEAST_WEIGHT = 0.5  # of a conic's middle point: an arc of 120 degrees
+
+
+@dataclass(frozen=True, eq=False)
+class CurvedMesh:
+    """A whole rational Bézier mesh as plain arrays."""
+
+    linear: LinearMesh
+    degree: int
+    controls: np.ndarray  # (w x, w y, w z, w) of each node
+    bent: np.ndarray  # which nodes differ from the straight-sided mesh
+
+    @cached_property
+    def cell_nodes(self) -> np.ndarray:
+        return self.nodes(self.linear.cells)
+
+    def nodes(self, simplices: np.ndarray) -> np.ndarray:
+        return self.linear.topology.nodes(simplices, self.degree)
+
+    def evaluate(self, simplices: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """The physical positions of reference points (k, 3) on each edge, facet or cell: (simplices, k, 3)."""
+        basis = tabulate(self.degree, reference)[:, closure(simplices.shape[1] - 1, self.degree)]
+        return _cartesian(basis @ self.controls[self.nodes(simplices)])
+
+    def ratios(self, cells: np.ndarray) -> np.ndarray:
+        """The Jacobian ratio of each of these cells; it is -1 where the straight-sided cell is inverted."""
+        ratios = np.where(self.linear.volumes()[cells] > 0, 1.0, -1.0)
+        curved = self.bent[self.cell_nodes[cells]].any(axis=1) & (ratios > 0)
+        ratios[curved] = jacobian_ratios(self.controls[self.cell_nodes[cells[curved]]], self.degree)
+        return ratios
+
+
+def curve(linear: LinearMesh, part: Part, degree: int, rational: bool) -> CurvedMesh:
+    """Bend the edges, then the facets, then the cells that touch curved CAD entities. The rest stays affine."""
+    topology = linear.topology
+    count = topology.count_nodes(degree)
+    mesh = CurvedMesh(linear, degree, np.ones((count, 4)), np.zeros(count, dtype=bool))
+    mesh.controls[mesh.cell_nodes, :3] = barycentric(nodes(degree)) @ linear.points[linear.cells]
+    if degree > 1:
+        _bend_edges(mesh, part, rational)
+    if degree > 2:
+        _blend(mesh, topology.entities[2])
+        _bend_facets(mesh, part)
+    if degree > 3:
+        _blend(mesh, linear.cells)
+    return mesh
+
+
+def project(entity: Edge | Face, points: np.ndarray) -> np.ndarray:
+    """The closest points (..., 3) on a CAD edge or face."""
+    return entity.evaluate(entity.invert(points.reshape(-1, 3))).reshape(points.shape)
+
+
+def curved_edges(linear: LinearMesh, part: Part) -> Iterator[tuple[Edge | Face, np.ndarray]]:
+    """Each curved CAD edge and face, with the edges of the topology that lie inside it."""
+    on_edge = linear.numbers_of_edges()
+    on_face = np.zeros_like(on_edge)
+    on_face[linear.topology.find(linear.triangles[:, TRIANGLE_SIDES])] = linear.triangle_faces[:, None]
+    for number, rows in group_rows(on_edge).items():
+        if number and not len(part.edge(number).slide_directions):
+            yield part.edge(number), rows
+    for number, rows in group_rows(np.where(on_edge, 0, on_face)).items():
+        if number and part.face(number).plane is None:
+            yield part.face(number), rows
+
+
+def curved_triangles(linear: LinearMesh, part: Part) -> Iterator[tuple[Face, np.ndarray]]:
+    """Each curved CAD face, with the rows of `linear.triangles` on it."""
+    for number, rows in group_rows(linear.triangle_faces).items():
+        if part.face(number).plane is None:
+            yield part.face(number), rows
+
+
+def _bend_edges(mesh: CurvedMesh, part: Part, rational: bool) -> None:
+    edges = mesh.linear.topology.entities[1]
+    edge_nodes = mesh.nodes(edges)
+    t = nodes(mesh.degree)[closure(1, mesh.degree), :1]
+    quadratic = np.hstack([(1 - t) ** 2, 2 * t * (1 - t), t**2])
+    for entity, rows in curved_edges(mesh.linear, part):
+        start, end = mesh.linear.points[edges[rows]].transpose(1, 0, 2)
+        middle = project(entity, (start + end) / 2)
+        weight = _conic_weights(entity, start, end)[:, None] if rational else np.ones((len(rows), 1))
+        apex = np.hstack([(1 + weight) * middle - (start + end) / 2, weight])
+        ends = mesh.controls[edges[rows]]
+        _interpolate(mesh, entity, edge_nodes[rows], quadratic @ np.stack([ends[:, 0], apex, ends[:, 1]], axis=1), 1)
+
+
+def _conic_weights(entity: Edge | Face, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The cosine of half the angle through which the tangent, or the normal, turns from start to end.
+
+    That makes circles and cylinders exact. The angle is taken between the chord's quarter points, which are
+    clear of poles and corners; on a circle, the tangent of its half is half that of the whole.
+    """
+    parameters = entity.invert(np.vstack([0.75 * start + 0.25 * end, 0.25 * start + 0.75 * end]))
+    directions = entity.normals(parameters) if isinstance(entity, Face) else entity.tangents(parameters)
+    a, b = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).reshape(2, -1, 3)
+    half_angle = np.arctan2(2 * np.linalg.norm(a - b, axis=1), np.linalg.norm(a + b, axis=1))
+    return np.fmax(np.cos(half_angle), _LEAST_WEIGHT)
+
+
+def _bend_facets(mesh: CurvedMesh, part: Part) -> None:
+    triangle_nodes = mesh.nodes(mesh.linear.triangles)
+    own = closure(2, mesh.degree)
+    basis = tabulate(mesh.degree, nodes(mesh.degree)[own])[:, own]
+    for face, rows in curved_triangles(mesh.linear, part):
+        _interpolate(mesh, face, triangle_nodes[rows], basis @ mesh.controls[triangle_nodes[rows]], 2)
+
+
+def _interpolate(
+    mesh: CurvedMesh, entity: Edge | Face, simplex_nodes: np.ndarray, values: np.ndarray, dim: int
+) -> None:
+    """Set the controls inside simplices from homogeneous `values` at their nodes, moved onto the CAD entity."""
+    own, inner = closure(dim, mesh.degree), inside(dim, mesh.degree)
+    values[:, inner, :3] = values[:, inner, 3:] * project(entity, _cartesian(values[:, inner]))
+    mesh.controls[simplex_nodes[:, inner]] = interpolation_matrix(mesh.degree)[own[inner]][:, own] @ values
+    mesh.bent[simplex_nodes[:, inner]] = True
+
+
+def _blend(mesh: CurvedMesh, simplices: np.ndarray) -> None:
+    """Carry the bend of their boundary into facets or cells."""
+    dim = simplices.shape[1] - 1
+    own, inner = closure(dim, mesh.degree), inside(dim, mesh.degree)
+    simplex_nodes = mesh.nodes(simplices)
+    simplex_nodes = simplex_nodes[mesh.bent[simplex_nodes].any(axis=1)]
+    mesh.controls[simplex_nodes[:, inner]] = (
+        blending_matrix(mesh.degree)[own[inner]][:, own] @ mesh.controls[simplex_nodes]
+    )
+    mesh.bent[simplex_nodes[:, inner]] = True
+
+
+def _cartesian(homogeneous: np.ndarray) -> np.ndarray:
+    return homogeneous[..., :3] / homogeneous[..., 3:]
