@@ -1,0 +1,30 @@
+"""Read, inspect, select, reshape and write solids."""
+
+from dolfinx_beztet.cad.edge import Edge
+from dolfinx_beztet.cad.face import Face
+from dolfinx_beztet.cad.nurbs import NurbsPatch
+from dolfinx_beztet.cad.part import Part
+from dolfinx_beztet.cad.reading import read_part
+from dolfinx_beztet.cad.selectors import Region, Selection, Selector, select, select_region, selector_text
+from dolfinx_beztet.cad.sewing import part_from_patches
+from dolfinx_beztet.cad.tessellation import Tessellation
+from dolfinx_beztet.cad.units import MILLIMETRES
+from dolfinx_beztet.cad.writing import write_part
+
+__all__ = [
+    "MILLIMETRES",
+    "Edge",
+    "Face",
+    "NurbsPatch",
+    "Part",
+    "Region",
+    "Selection",
+    "Selector",
+    "Tessellation",
+    "part_from_patches",
+    "read_part",
+    "select",
+    "select_region",
+    "selector_text",
+    "write_part",
+]

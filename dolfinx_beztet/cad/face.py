@@ -1,0 +1,177 @@
+"""A face of a part."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+from OCP.BRep import BRep_Tool
+from OCP.BRepAdaptor import BRepAdaptor_Surface
+from OCP.BRepGProp import BRepGProp
+from OCP.BRepTools import BRepTools
+from OCP.GeomConvert import GeomConvert
+from OCP.gp import gp_Pnt2d
+from OCP.GProp import GProp_GProps
+from OCP.IntTools import IntTools_FClass2d
+from OCP.TopAbs import TopAbs_OUT, TopAbs_REVERSED
+from OCP.TopoDS import TopoDS_Face
+
+from dolfinx_beztet.cad.geometry import Geometry, kind_of, surface_geometry
+from dolfinx_beztet.cad.inversion import Inverter
+from dolfinx_beztet.cad.kernel import bounds_of, coordinates, subshapes
+from dolfinx_beztet.cad.nurbs import NurbsPatch, patch_from_surface
+from dolfinx_beztet.errors import ShapeError
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.cad.part import Part
+
+
+class Face:
+    """A trimmed surface. Lengths are in the part's unit; (u, v) are OpenCASCADE's own parameters."""
+
+    def __init__(self, part: "Part", number: int, shape: TopoDS_Face) -> None:
+        self._part, self.number, self.shape = part, number, shape
+        self.sense = -1.0 if shape.Orientation() == TopAbs_REVERSED else 1.0  # of d_du × d_dv, 1 being outward
+
+    def __repr__(self) -> str:
+        return f"<Face {self.number}: {self.kind}>"
+
+    @cached_property
+    def _adaptor(self) -> BRepAdaptor_Surface:
+        return BRepAdaptor_Surface(self.shape)
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return surface_geometry(self._adaptor)
+
+    @cached_property
+    def kind(self) -> str:
+        """How it is stored: plane, cylinder, cone, sphere, torus, spline, revolution, extrusion, offset or other."""
+        return kind_of(self._adaptor)
+
+    @cached_property
+    def edges(self) -> tuple[int, ...]:
+        """The numbers of its edges, seams and poles included."""
+        return tuple(self._part.edge_number(edge) for edge in subshapes(self.shape, "edge"))
+
+    @cached_property
+    def area(self) -> float:
+        """The area of the trimmed face."""
+        properties = GProp_GProps()
+        BRepGProp.SurfaceProperties_s(self.shape, properties, 1e-9)
+        return properties.Mass() / self._part.scale**2
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner of the tight box: (2, 3)."""
+        return bounds_of(self.shape) / self._part.scale
+
+    @cached_property
+    def uv_bounds(self) -> np.ndarray:
+        """[[u_min, v_min], [u_max, v_max]]."""
+        return np.reshape(BRepTools.UVBounds_s(self.shape), (2, 2)).T
+
+    @cached_property
+    def point(self) -> np.ndarray:
+        """A point inside the face, well away from its edges."""
+        grid = self._grid(25)
+        inside = grid[self.contains(grid)]
+        return self.evaluate(inside[len(inside) // 2])[0]
+
+    @cached_property
+    def plane(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """A point and the outward normal if the face is flat, whatever its kind."""
+        if len(self.slide_directions) < 2:
+            return None
+        middle = self.uv_bounds.mean(axis=0)
+        normal = np.cross(*self.slide_directions)
+        return self.evaluate(middle)[0], normal * np.sign(normal @ self.normals(middle)[0])
+
+    @cached_property
+    def slide_directions(self) -> np.ndarray:
+        """Orthonormal translations (k, 3) that keep the surface: two for a plane, one for a cylinder or extrusion."""
+        if self.kind == "plane":
+            return self._geometry.jet(np.zeros((1, 2)))[1][0]
+        if self.kind == "cylinder":
+            return coordinates(self._adaptor.Cylinder().Axis().Direction())[None]
+        if self.kind in ("cone", "sphere", "torus"):
+            return np.empty((0, 3))
+        normals = self.normals(self._grid(17))
+        directions = np.linalg.svd(normals, full_matrices=False)[2]
+        return directions[np.abs(normals @ directions.T).max(axis=0) < 1e-6]
+
+    @cached_property
+    def nurbs(self) -> NurbsPatch | None:
+        """The face's own control net, if its surface is a B-spline or a Bézier patch."""
+        if self.kind != "spline":
+            return None
+        is_bezier = self._adaptor.GetType().name == "GeomAbs_BezierSurface"
+        surface = (
+            GeomConvert.SurfaceToBSplineSurface_s(self._adaptor.Bezier()) if is_bezier else self._adaptor.BSpline()
+        )
+        return patch_from_surface(surface, self._part.scale)
+
+    def evaluate(self, uv: ArrayLike) -> np.ndarray:
+        """The points (k, 3) at parameters (k, 2)."""
+        return self.derivatives(uv)[0]
+
+    def derivatives(self, uv: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The points and their derivatives by u and by v, each (k, 3)."""
+        points, slopes = self._geometry.jet(_pairs(uv))
+        scale = self._part.scale
+        return points / scale, slopes[:, 0] / scale, slopes[:, 1] / scale
+
+    def normals(self, uv: ArrayLike) -> np.ndarray:
+        """The outward unit normals (k, 3); at a pole, the limit from inside the face."""
+        uv = _pairs(uv)
+        normals = np.cross(*self.derivatives(uv)[1:])
+        for share in (1e-7, 1e-5, 1e-3):
+            singular = np.linalg.norm(normals, axis=1) < 1e-9 * self._typical_stretch
+            if not singular.any():
+                break
+            inward = uv[singular] + share * (self.uv_bounds.mean(axis=0) - uv[singular])
+            normals[singular] = np.cross(*self.derivatives(inward)[1:])
+        return self.sense * normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+    @cached_property
+    def _typical_stretch(self) -> float:
+        return float(np.linalg.norm(np.cross(*self.derivatives(self._grid(4))[1:]), axis=1).mean())
+
+    def invert(self, points: ArrayLike, guess: ArrayLike | None = None) -> np.ndarray:
+        """The (u, v) of the nearest points on the untrimmed surface, in the face's own period.
+
+        On a seam or a pole, `guess` picks among the equal answers.
+        """
+        targets = np.asarray(points, dtype=float).reshape(-1, 3) * self._part.scale
+        if not np.isfinite(targets).all():
+            raise ShapeError(f"A point to be placed on face {self.number} is not finite.")
+        found, converged = self._inverter(targets, None if guess is None else _pairs(guess))
+        if not converged.all():
+            lost = targets[~converged][0] / self._part.scale
+            raise ShapeError(f"No nearest point to {lost.tolist()} was found on face {self.number}.")
+        return found
+
+    @cached_property
+    def _inverter(self) -> Inverter:
+        surface = BRep_Tool.Surface_s(self.shape)
+        periods = [surface.UPeriod() if surface.IsUPeriodic() else 0, surface.VPeriod() if surface.IsVPeriodic() else 0]
+        if self.kind in ("cylinder", "cone", "sphere", "torus"):  # a trimmed surface no longer says so itself
+            periods = [2 * np.pi, 2 * np.pi if self.kind == "torus" else 0]
+        return Inverter(self._geometry, self.uv_bounds, np.reshape(surface.Bounds(), (2, 2)).T, np.array(periods))
+
+    def contains(self, uv: ArrayLike) -> np.ndarray:
+        """Which parameters (k, 2) lie in the trimmed face or on its edges."""
+        return np.array([self._classifier.Perform(gp_Pnt2d(*p)) != TopAbs_OUT for p in _pairs(uv).tolist()], dtype=bool)
+
+    @cached_property
+    def _classifier(self) -> IntTools_FClass2d:
+        return IntTools_FClass2d(self.shape, 1e-7)
+
+    def _grid(self, count: int) -> np.ndarray:
+        shares = (np.arange(count) + 0.5) / count
+        low, high = self.uv_bounds
+        return low + (high - low) * np.stack(np.meshgrid(shares, shares), axis=-1).reshape(-1, 2)
+
+
+def _pairs(uv: ArrayLike) -> np.ndarray:
+    return np.asarray(uv, dtype=float).reshape(-1, 2)

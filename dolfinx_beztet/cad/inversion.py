@@ -1,0 +1,122 @@
+"""Point inversion: the parameters of the nearest point on a curve or a surface, for many points at once."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dolfinx_beztet.cad.geometry import Geometry
+
+_STARTS = 6
+_ITERATIONS = 60
+
+
+class Inverter:
+    """Finds nearest points around the parameter box `used` (2, d).
+
+    `domain` (2, d) is where the geometry is defined, and `periods` (d,) is zero along a parameter that has none.
+    """
+
+    def __init__(self, geometry: Geometry, used: np.ndarray, domain: np.ndarray, periods: np.ndarray) -> None:
+        self.geometry, self.used, self.periods = geometry, used, periods
+        self.extent = used[1] - used[0]
+        # The trimming curves are only accurate to a tolerance, so look a little beyond them.
+        margin = np.where(periods > 0, np.clip((periods - self.extent) / 2, 0, self.extent / 20), self.extent / 20)
+        widened = used + np.array([-margin, margin])
+        self.limits = np.where(periods > 0, widened, np.clip(widened, *domain))
+
+    def __call__(self, points: np.ndarray, guess: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The parameters (k, d), and which of them converged. On a seam or a pole the guess picks among equals."""
+        if self.geometry.project is not None:
+            found = self._wrap(self.geometry.project(points), guess)
+            if guess is not None:
+                slopes = self.geometry.jet(found)[1]
+                reach = np.linalg.norm(slopes, axis=2) * self.extent
+                found = np.where(reach < 1e-9 * reach.max(axis=1, keepdims=True), guess, found)
+            return found, np.ones(len(points), dtype=bool)
+        seeds, tree, size = self._seeds
+        found, distance, converged = self._descend(points, seeds[tree.query(points)[1]] if guess is None else guess)
+        # A search can end against the wrong side of a seam, or on the wrong sheet of a tight fold.
+        again = np.flatnonzero(~converged | (distance > 1e-7 * size))
+        for start in tree.query(points[again], _STARTS)[1].T[1 if guess is None else 0 :]:
+            other, nearer, settled = self._descend(points[again], seeds[start])
+            better = settled & (~converged[again] | (nearer < 0.999 * distance[again] - 1e-9 * size))
+            improved = again[better]
+            found[improved], distance[improved], converged[improved] = other[better], nearer[better], True
+        return found, converged
+
+    def _wrap(self, found: np.ndarray, guess: np.ndarray | None) -> np.ndarray:
+        def nearest_to(target: np.ndarray) -> np.ndarray:
+            return found + self.periods * np.round((target - found) / np.where(self.periods > 0, self.periods, 1))
+
+        central = nearest_to(self.used.mean(axis=0))
+        if guess is None:
+            return central
+        guessed, slack = nearest_to(guess), 1e-5 * self.periods
+        return np.where((guessed >= self.used[0] - slack) & (guessed <= self.used[1] + slack), guessed, central)
+
+    @cached_property
+    def _seeds(self) -> tuple[np.ndarray, KDTree, float]:
+        """Starting parameters, a tree of their points, and the geometry's size."""
+        lines = []
+        for axis, (low, high) in enumerate(self.used.T):
+            knots = self.geometry.knots.get(axis, np.empty(0))
+            spans = np.union1d(knots[(knots > low) & (knots < high)], [low, high])
+            count = int(np.clip(4 * len(spans), 32, 200))
+            lines.append(np.interp((np.arange(count) + 0.5) / count, np.linspace(0, 1, len(spans)), spans))
+        seeds = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(lines))
+        places = self.geometry.jet(seeds)[0]
+        return seeds, KDTree(places), float(np.linalg.norm(np.ptp(places, axis=0)))
+
+    def _descend(self, points: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Projected Newton steps, halved wherever the distance grows."""
+        found = np.clip(start, *self.limits)
+        places, slopes = self.geometry.jet(found)
+        offsets = places - points
+        distance = np.linalg.norm(offsets, axis=1)
+        noise = 1e-15 * np.abs(points).max(initial=0)
+        resolution = 1e-12 * self._seeds[2] + 4 * noise
+        damping = np.ones(len(points))
+        active = np.arange(len(points))
+        for _ in range(_ITERATIONS):
+            step = damping[active, None] * self._newton_step(found[active], offsets[active], slopes[active])
+            moving = np.linalg.norm(np.einsum("kd,kdn->kn", step, slopes[active]), axis=1) > resolution
+            moving &= damping[active] > 1e-7
+            active, step = active[moving], step[moving]
+            if not len(active):
+                break
+            trial = np.clip(found[active] + step, *self.limits)
+            places, trial_slopes = self.geometry.jet(trial)
+            trial_offsets = places - points[active]
+            trial_distance = np.linalg.norm(trial_offsets, axis=1)
+            better = trial_distance < distance[active] + noise
+            taken = active[better]
+            found[taken], offsets[taken], slopes[taken] = trial[better], trial_offsets[better], trial_slopes[better]
+            distance[taken] = trial_distance[better]
+            damping[active] = np.where(better, np.minimum(1, 4 * damping[active]), damping[active] / 4)
+        # What still moves after so many steps is creeping along a valley of equal distances, or is lost.
+        converged = np.ones(len(points), dtype=bool)
+        step = damping[active, None] * self._newton_step(found[active], offsets[active], slopes[active])
+        converged[active] = np.linalg.norm(np.einsum("kd,kdn->kn", step, slopes[active]), axis=1) < 1e6 * resolution
+        return found, distance, converged
+
+    def _newton_step(self, at: np.ndarray, offsets: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        identity = np.eye(at.shape[1])
+        scaled = slopes * self.extent[:, None]
+        gradient = np.einsum("kdn,kn->kd", scaled, offsets)
+        metric = scaled @ scaled.transpose(0, 2, 1)
+        hessian = metric.copy()
+        # Curvature matters only for points that lie well off the geometry.
+        far = np.flatnonzero(np.linalg.norm(offsets, axis=1) > 1e-3 * self._seeds[2])
+        for axis, direction in enumerate(identity):
+            shift = np.where(at[far, axis] > self.used[:, axis].mean(), -1e-6, 1e-6)[:, None]
+            change = self.geometry.jet(at[far] + shift * direction * self.extent)[1] - slopes[far]
+            hessian[far, axis] += np.einsum("kdn,kn->kd", change, offsets[far]) * self.extent / shift
+        held = ((at <= self.limits[0]) & (gradient > 0)) | ((at >= self.limits[1]) & (gradient < 0))
+        coupled = ~(held[:, :, None] | held[:, None, :])
+        floor = (1e-24 * self._seeds[2] ** 2 + 1e-12 * metric + held[:, :, None]) * identity
+        hessian, metric = hessian * coupled + floor, metric * coupled + floor
+        convex = (hessian[:, 0, 0] > 0) & (np.linalg.det(hessian) > 1e-3 * np.linalg.det(metric))
+        matrix = np.where(convex[:, None, None], hessian, metric)
+        step = -np.linalg.solve(matrix, (gradient * ~held)[..., None])[..., 0]
+        return step * self.extent / np.maximum(1, 4 * np.abs(step).max(axis=1, keepdims=True))

@@ -1,0 +1,199 @@
+"""Selectors: faces, edges and regions named by where they are, or by number."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from dolfinx_beztet.cad.edge import Edge
+from dolfinx_beztet.cad.face import Face
+from dolfinx_beztet.cad.part import Part
+from dolfinx_beztet.errors import InputError
+
+type Selector = Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+AXES = ("x", "y", "z")
+_KEYS = (*AXES, "near", "edge_near", "faces", "edges", "box")
+_FORMS = (
+    "{ x = 0 }, { x = 0, z = 5 }, { near = [x, y, z] }, { edge_near = [x, y, z] }, { faces = [3, 7] }, "
+    "{ edges = [12] }, { box = [[x, y, z], [x, y, z]] }, or a list of these"
+)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The numbers of the picked faces and edges, in rising order."""
+
+    faces: tuple[int, ...] = ()
+    edges: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Region:
+    """Faces, edges, and boxes (k, 2, 3) of space, each from its lowest to its highest corner."""
+
+    faces: tuple[int, ...]
+    edges: tuple[int, ...]
+    boxes: np.ndarray
+
+
+def select(part: Part, selector: Selector) -> Selection:
+    """The faces and edges that a selector picks. Each member of a list must pick something."""
+    return _union(_pick(part, member) for member in _members(selector))
+
+
+def select_region(part: Part, selector: Selector) -> Region:
+    """As `select`, but a box stands for the space inside it."""
+    members = _members(selector)
+    boxes = np.array([_box(member) for member in members if "box" in member]).reshape(-1, 2, 3)
+    for box in boxes:
+        if (box[0] > part.bounds[1] + _reach(part)).any() or (box[1] < part.bounds[0] - _reach(part)).any():
+            raise InputError(f"The box {_text(box.tolist())} lies outside the part. {_extent(part)}")
+    picked = _union(_pick(part, member) for member in members if "box" not in member)
+    return Region(picked.faces, picked.edges, boxes)
+
+
+def selector_text(selector: Selector) -> str:
+    """A selector as it is typed in a case file."""
+    return _text(selector)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_text(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple | np.ndarray):
+        return "[" + ", ".join(_text(item) for item in value) + "]"
+    return f"{value + 0.0:.12g}" if isinstance(value, float | np.number) else repr(value)
+
+
+def _members(selector: Selector) -> list[Mapping[str, Any]]:
+    members = list(selector) if isinstance(selector, list | tuple) else [selector]
+    if not members:
+        raise InputError(f"An empty list selects nothing. Use {_FORMS}.")
+    checked = []
+    for member in members:
+        if not isinstance(member, Mapping) or not member:
+            raise InputError(f"{_text(member)} is not a selector. Use {_FORMS}.")
+        for key in member.keys() - _KEYS:
+            close = get_close_matches(str(key).lower(), _KEYS, 1)
+            raise InputError(
+                f"A selector has no key {key!r}. " + (f"Did you mean {close[0]!r}?" if close else f"Use {_FORMS}.")
+            )
+        if len(member) > (2 if member.keys() <= set(AXES) else 1):
+            raise InputError(f"The selector {_text(member)} has too many keys. Use {_FORMS}.")
+        checked.append(member)
+    return checked
+
+
+def _union(selections: Iterable[Selection]) -> Selection:
+    faces: set[int] = set()
+    edges: set[int] = set()
+    for selection in selections:
+        faces.update(selection.faces)
+        edges.update(selection.edges)
+    return Selection(tuple(sorted(faces)), tuple(sorted(edges)))
+
+
+def _pick(part: Part, member: Mapping[str, Any]) -> Selection:
+    real_edges = [edge for edge in part.edges if not edge.is_degenerate]
+    if "faces" in member:
+        return Selection(faces=tuple(part.face(number).number for number in _numbers(member, "faces")))
+    if "edges" in member:
+        return Selection(edges=tuple(part.edge(number).number for number in _numbers(member, "edges")))
+    if "near" in member:
+        return Selection(faces=(_nearest(part, part.faces, _values(member, "near", (3,), "a point [x, y, z]")),))
+    if "edge_near" in member:
+        return Selection(edges=(_nearest(part, real_edges, _values(member, "edge_near", (3,), "a point [x, y, z]")),))
+    if "box" in member:
+        low, high = _box(member) + np.array([[-1], [1]]) * _reach(part)
+        inside = [face.number for face in part.faces if (face.bounds >= low).all() and (face.bounds <= high).all()]
+        if not inside:
+            raise InputError(f"No face lies wholly inside {_text(member)}. {_extent(part)}")
+        return Selection(faces=tuple(inside))
+    if len(member) == 1:
+        return Selection(faces=_lying_on(part, part.faces, member))
+    return Selection(edges=_lying_on(part, real_edges, member))
+
+
+def _reach(part: Part) -> float:
+    """How far from a plane, a line or a box something may be and still count: a typed number is rounded."""
+    return 1e-4 * part.diagonal
+
+
+def _lying_on(part: Part, entities: Sequence[Face] | Sequence[Edge], member: Mapping[str, Any]) -> tuple[int, ...]:
+    axes = [AXES.index(key) for key in member]
+    wanted = np.array([_values(member, key, (), "a number") for key in member])
+    boxes = np.array([entity.bounds[:, axes] for entity in entities])
+    sizes = np.array([np.ptp(entity.bounds, axis=0).max() for entity in entities])
+    # A sliver that stands across the plane does not lie in it, however thin it is.
+    flat = np.ptp(boxes, axis=1).max(axis=1) <= np.minimum(_reach(part), 0.1 * sizes)
+    places = boxes.mean(axis=1)
+    distances = np.where(flat, np.abs(places - wanted).max(axis=1), np.inf)
+    if distances.min() <= _reach(part):
+        # Of two levels within reach, as on both sides of a thin sheet, only the nearer one is meant.
+        level = distances.min() + min(_reach(part), max(1e-6 * part.diagonal, 2 * part.tolerance))
+        return tuple(entity.number for entity, distance in zip(entities, distances, strict=True) if distance <= level)
+    nothing = "No face lies in the plane" if len(member) == 1 else "No edge lies on the line"
+    if flat.any():
+        nearest = dict(zip(member, np.round(places[distances.argmin()], _decimals(part)), strict=True))
+        advice = f"The nearest that does pick something is {_text(nearest)}."
+    else:
+        advice = f"None is parallel to it; use {'near' if len(member) == 1 else 'edge_near'} instead."
+    raise InputError(f"{nothing} {_text(member)}. {advice} {_extent(part)}")
+
+
+def _nearest(part: Part, entities: Sequence[Face] | Sequence[Edge], point: np.ndarray) -> int:
+    """The number of the nearest entity; of several equally near, the lowest."""
+    boxes = np.array([entity.bounds for entity in entities])
+    least = np.linalg.norm(point - np.clip(point, boxes[:, 0], boxes[:, 1]), axis=1)
+    tie = 1e-9 * part.diagonal
+    distances = np.full(len(entities), np.inf)
+    for index in np.argsort(least):
+        if least[index] > distances.min() + _reach(part):
+            break
+        distances[index] = _distance(part, entities[index], point)
+    return entities[int(np.argmax(distances <= distances.min() + tie))].number
+
+
+def _distance(part: Part, entity: Face | Edge, point: np.ndarray) -> float:
+    foot = entity.invert(point)
+    direct = float(np.linalg.norm(entity.evaluate(foot) - point))
+    if isinstance(entity, Edge):
+        return direct
+    if entity.contains(foot)[0]:
+        return direct
+    return min(_distance(part, part.edge(number), point) for number in entity.edges)
+
+
+def _values(member: Mapping[str, Any], key: str, shape: tuple[int, ...], meaning: str) -> np.ndarray:
+    try:
+        values = np.array(member[key])
+    except ValueError:  # a ragged list
+        values = np.array(None)
+    if values.dtype.kind not in "iuf" or values.shape != shape or not np.isfinite(values).all():
+        raise InputError(f"In the selector {_text(member)}, {key} must be {meaning}.")
+    return values.astype(float)
+
+
+def _box(member: Mapping[str, Any]) -> np.ndarray:
+    return np.sort(_values(member, "box", (2, 3), "two corners [[x, y, z], [x, y, z]]"), axis=0)
+
+
+def _numbers(member: Mapping[str, Any], key: str) -> list[int]:
+    given = member[key]
+    numbers = list(given) if isinstance(given, list | tuple | range | np.ndarray) else []
+    if not numbers or not all(isinstance(n, int | np.integer) and not isinstance(n, bool) for n in numbers):
+        raise InputError(f"In the selector {_text(member)}, {key} must be a list of the numbers that `inspect` shows.")
+    return numbers
+
+
+def _decimals(part: Part) -> int:
+    """Enough decimals to place a point within a millionth of the part's size."""
+    return 6 - int(np.floor(np.log10(part.diagonal)))
+
+
+def _extent(part: Part) -> str:
+    low, high = np.round(part.bounds, _decimals(part))
+    return f"The part spans {_text(low)} to {_text(high)} {part.unit}."
