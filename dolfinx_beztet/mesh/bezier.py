@@ -1,12 +1,22 @@
 """The rational Bézier mesh: an affine DOLFINx carrier, and the true geometry as two Functions on it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
+import basix.ufl
 import numpy as np
+import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh, MeshTags
+from numpy.typing import ArrayLike
 
-from dolfinx_beztet.cad import Part
+from dolfinx_beztet.cad import Part, Selector, select
+from dolfinx_beztet.element import barycentric, bernstein_element, nodes
+from dolfinx_beztet.errors import FormError, InputError
+from dolfinx_beztet.mesh import fields
+from dolfinx_beztet.mesh.pullback import GeometryMap
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,11 @@ class BoundaryNodes:
 
 @dataclass(eq=False)
 class BezierMesh:
-    """Rational Bézier tetrahedra x = X / W that fill a CAD solid."""
+    """Rational Bézier tetrahedra x = X / W that fill a CAD solid.
+
+    Write forms on `mesh` as for any DOLFINx mesh, and pass them through `pull_back`. A Function of
+    `functionspace()` holds the coefficients of W u, so fill and read it through `interpolate` and `evaluate`.
+    """
 
     mesh: Mesh
     part: Part
@@ -36,4 +50,136 @@ class BezierMesh:
     ridge_tags: MeshTags
     boundary: BoundaryNodes
     gap: float
-    revision: int = field(default=0, init=False)
+    revision: int = field(default=0, init=False)  # counts the calls of `move`
+    generated_points: np.ndarray = field(init=False, repr=False)  # X before any move: the baseline of distortion
+
+    def __post_init__(self) -> None:
+        self.generated_points = self.weighted_points.x.array.copy()
+
+    @property
+    def unknowns(self) -> int:
+        """The number of displacement unknowns on all ranks together, held ones included."""
+        return 3 * self.functionspace().dofmap.index_map.size_global
+
+    def functionspace(self, shape: tuple[int, ...] = (), degree: int | None = None) -> fem.FunctionSpace:
+        """The Bernstein space of values of that shape, by default of the mesh's degree. Collective."""
+        if degree in (None, self.degree) and shape in ((), (3,)):
+            return (self.weighted_points if shape else self.weights).function_space
+        scalar = bernstein_element(self.degree if degree is None else degree)
+        return fem.functionspace(self.mesh, basix.ufl.blocked_element(scalar, shape) if shape else scalar)
+
+    def pull_back(self, form: Any) -> Any:
+        """The same UFL form, or expression, on the rational geometry.
+
+        `ds(n)` is CAD face n, and `Measure("ridge")(n)` CAD edge n, unless the measure has data of its own.
+        """
+        geometry = GeometryMap(self.weighted_points, self.weights, self.degree)
+        if isinstance(form, ufl.classes.Expr):
+            return geometry.map_expression(form)
+        mapped = geometry.map_form(form, {"exterior_facet": self.facet_tags, "ridge": self.ridge_tags})
+        for integral in mapped.integrals():
+            self._check_numbers(integral)
+        return mapped
+
+    def _check_numbers(self, integral: ufl.Integral) -> None:
+        for tags, name, count in (
+            (self.facet_tags, "face", len(self.part.faces)),
+            (self.ridge_tags, "edge", len(self.part.edges)),
+        ):
+            if integral.subdomain_data() is tags and integral.subdomain_id() != "everywhere":
+                for number in np.atleast_1d(integral.subdomain_id()):
+                    if not 1 <= number <= count:
+                        raise FormError(f"The part has no {name} {number}: its {name}s are numbered 1 to {count}.")
+
+    def measure(self, on: Selector) -> ufl.Measure:
+        """The measure over the faces, or the edges, that a selector picks."""
+        picked = select(self.part, on)
+        if picked.faces and picked.edges:
+            raise InputError(f"The selector {on} picks both faces and edges. Give the two separately.")
+        tags, kind = (self.facet_tags, "ds") if picked.faces else (self.ridge_tags, "dr")
+        numbers = picked.faces or picked.edges
+        return ufl.Measure(kind, domain=self.mesh, subdomain_data=tags, subdomain_id=tuple(numbers))
+
+    def interpolate(self, function: fem.Function, data: fields.FieldData) -> fem.Function:
+        """Fill `function` from a constant, or a callable of physical points (3, k), and return it. Collective."""
+        fields.interpolate(function, data, self.control_nets(), self.degree)
+        return function
+
+    def dirichletbc(self, data: fields.FieldData, on: Selector, V: fem.FunctionSpace) -> fem.DirichletBC:
+        """Prescribe `data`, as for `interpolate`, on the selected faces and edges. V may be a subspace. Collective."""
+        picked = select(self.part, on)
+        is_subspace = len(V.component()) > 0
+        values = self.interpolate(fem.Function(V.collapse()[0] if is_subspace else V), data)
+        spaces = (V, values.function_space) if is_subspace else V
+        found = []
+        for tags, numbers in ((self.facet_tags, picked.faces), (self.ridge_tags, picked.edges)):
+            self.mesh.topology.create_connectivity(tags.dim, 3)
+            found.append(np.array(fem.locate_dofs_topological(spaces, tags.dim, tagged(tags, numbers))))
+        dofs = np.unique(np.concatenate(found, axis=-1), axis=-1)
+        if is_subspace:
+            return fem.dirichletbc(values, [np.ascontiguousarray(row) for row in dofs], V)
+        return fem.dirichletbc(values, dofs)
+
+    def evaluate(self, function: fem.Function, points: ArrayLike, gradient: bool = False) -> np.ndarray:
+        """Values, or gradients, at physical points (k, 3). Collective: every rank gives and gets them all.
+
+        Where cells meet, the result is their mean.
+        """
+        points = np.asarray(points, dtype=float).reshape(-1, 3)
+        owned = self.control_nets()[: self.mesh.topology.index_map(3).size_local]
+        reach = 4 * self.gap + 1e-4 * self.part.diagonal
+        values = fields.locate(self.mesh.comm, owned, self.degree, points, reach).evaluate(
+            function, self.degree, gradient
+        )
+        outside = np.isnan(values.reshape(len(points), -1)).any(axis=1)
+        if outside.any():
+            raise InputError(
+                f"The point {points[outside][0].tolist()} lies outside the part. Pick one inside or on it."
+            )
+        return values
+
+    def control_nets(self) -> np.ndarray:
+        """The homogeneous control points (w x, w y, w z, w) of each cell on this rank: (cells, nodes, 4)."""
+        return np.dstack([fields.cell_coefficients(self.weighted_points), fields.cell_coefficients(self.weights)])
+
+    def control_points(self) -> np.ndarray:
+        """The control point of each node on this rank: (nodes, 3)."""
+        return self.weighted_points.x.array.reshape(-1, 3) / self.weights.x.array[:, None]
+
+    def move(self, weighted_points: np.ndarray) -> None:
+        """Give X new values, ghosts included. Forms stay compiled, and states solve again when next asked."""
+        self.weighted_points.x.array[:] = weighted_points.ravel()
+        self.revision += 1
+        self.corners.x.array[:] = self.control_points()[self.corner_nodes].ravel()
+        self.curved[:] |= self._find_curved()
+
+    @cached_property
+    def corners(self) -> fem.Function:
+        """The cells' corners as a function of degree 1: the whole geometry of an affine cell. Collective at first."""
+        corners = fem.Function(fem.functionspace(self.mesh, basix.ufl.blocked_element(bernstein_element(1), (3,))))
+        fill = corners.x.array.reshape(-1, 3)
+        fill[corners.function_space.dofmap.list] = self.control_points()[self.functionspace().dofmap.list[:, :4]]
+        return corners
+
+    @cached_property
+    def corner_nodes(self) -> np.ndarray:
+        """The node of the mesh's own space at each node of `corners`."""
+        found = np.empty(len(self.corners.x.array) // 3, dtype=np.int32)
+        found[self.corners.function_space.dofmap.list] = self.functionspace().dofmap.list[:, :4]
+        return found
+
+    @cached_property
+    def curved(self) -> np.ndarray:
+        """Which cells on this rank need the rational map. Entries only ever turn true."""
+        return self._find_curved()
+
+    def _find_curved(self) -> np.ndarray:
+        nets = self.control_nets()
+        bulge = np.abs(nets[..., :3] - barycentric(nodes(self.degree)) @ nets[:, :4, :3]).max(axis=(1, 2))
+        rounding = 1e-11 * self.part.diagonal + 1e-14 * np.abs(self.part.bounds).max()
+        return (bulge > rounding) | (np.abs(nets[..., 3] - 1).max(axis=1) > 1e-12)
+
+
+def tagged(tags: MeshTags, numbers: Sequence[int]) -> np.ndarray:
+    """The mesh entities that carry any of these numbers."""
+    return tags.indices[np.isin(tags.values, numbers)]
