@@ -1,0 +1,26 @@
+"""How far a point is from the Karush-Kuhn-Tucker conditions."""
+
+import numpy as np
+
+from dolfinx_beztet.mma.approximation import Approximation, Metric
+from dolfinx_beztet.mma.subproblem import solve_subproblem
+
+
+def kkt_residual(position: np.ndarray, values: np.ndarray, gradients: np.ndarray, least_slope: float) -> float:
+    """The larger of the worst violation and of what the linearised problem could still gain in the unit box.
+
+    Each function is measured by its linear variation over the box, the objective by at least `least_slope`.
+    """
+    n, slopes = len(position), np.abs(gradients).sum(axis=1)
+    slopes[0] = max(slopes[0], least_slope)
+    slopes[slopes == 0] = 1
+    values, gradients = values / slopes, gradients / slopes[:, None]
+    if n == 0:
+        return float(values[1:].max(initial=0))
+    flat, held = np.zeros_like(gradients), np.clip(values, -2, 0)
+    metric = Metric.from_diagonal(np.full(n, 1e-9 / n))
+    linear = Approximation(held, gradients, flat, flat, np.full(n, 10.0), np.eye(len(values))[0], metric)
+    multipliers = solve_subproblem(linear, -position, 1 - position, 1e4, 1.0, 1e-12)[1]
+    slope = gradients[0] + multipliers @ gradients[1:]
+    gain = np.maximum(slope * position, slope * (position - 1)).sum() - multipliers @ held[1:]
+    return float(max(gain, values[1:].max(initial=0)))
