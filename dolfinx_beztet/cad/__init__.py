@@ -4,7 +4,7 @@ from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.nurbs import NurbsPatch
 from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.reading import read_part
+from dolfinx_beztet.cad.reading import Summary, read_part, summarize
 from dolfinx_beztet.cad.selectors import Region, Selection, Selector, select, select_region, selector_text
 from dolfinx_beztet.cad.sewing import part_from_patches
 from dolfinx_beztet.cad.tessellation import Tessellation
@@ -20,11 +20,13 @@ __all__ = [
     "Region",
     "Selection",
     "Selector",
+    "Summary",
     "Tessellation",
     "part_from_patches",
     "read_part",
     "select",
     "select_region",
     "selector_text",
+    "summarize",
     "write_part",
 ]

@@ -101,6 +101,8 @@ class Edge:
         targets = np.asarray(points, dtype=float).reshape(-1, 3) * self._part.scale
         if not np.isfinite(targets).all():
             raise ShapeError(f"A point to be placed on edge {self.number} is not finite.")
+        if self.is_degenerate and guess is not None:
+            return _column(guess)[:, 0]
         found, converged = self._inverter(targets, None if guess is None else _column(guess))
         if not converged.all():
             lost = targets[~converged][0] / self._part.scale

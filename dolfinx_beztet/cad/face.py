@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Surface
-from OCP.BRepGProp import BRepGProp
 from OCP.BRepTools import BRepTools
 from OCP.GeomConvert import GeomConvert
 from OCP.gp import gp_Pnt2d
-from OCP.GProp import GProp_GProps
 from OCP.IntTools import IntTools_FClass2d
-from OCP.TopAbs import TopAbs_OUT, TopAbs_REVERSED
+from OCP.TopAbs import TopAbs_FORWARD, TopAbs_OUT, TopAbs_REVERSED
 from OCP.TopoDS import TopoDS_Face
+from scipy.spatial import KDTree
 
 from dolfinx_beztet.cad.geometry import Geometry, kind_of, surface_geometry
 from dolfinx_beztet.cad.inversion import Inverter
-from dolfinx_beztet.cad.kernel import bounds_of, coordinates, subshapes
+from dolfinx_beztet.cad.kernel import bounds_of, coordinates, edge_uses, subshapes
 from dolfinx_beztet.cad.nurbs import NurbsPatch, patch_from_surface
+from dolfinx_beztet.cad.quadrature import trimmed_rule
 from dolfinx_beztet.errors import ShapeError
 
 if TYPE_CHECKING:
@@ -57,9 +57,7 @@ class Face:
     @cached_property
     def area(self) -> float:
         """The area of the trimmed face."""
-        properties = GProp_GProps()
-        BRepGProp.SurfaceProperties_s(self.shape, properties, 1e-9)
-        return properties.Mass() / self._part.scale**2
+        return float(self.quadrature()[2].sum())
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -74,9 +72,22 @@ class Face:
     @cached_property
     def point(self) -> np.ndarray:
         """A point inside the face, well away from its edges."""
-        grid = self._grid(25)
-        inside = grid[self.contains(grid)]
-        return self.evaluate(inside[len(inside) // 2])[0]
+        outline = np.array(
+            [
+                uv
+                for edge in map(self._part.edge, self.edges)
+                for uv in edge.uv(self.number, np.linspace(*edge.interval, 65))
+            ]
+        )
+        candidates = _midpoints_across(outline, self._grid(15))
+        points = self.evaluate(candidates)
+        clearance = KDTree(self.evaluate(outline)).query(points)[0]
+        # Of those that are clear of the edges by nearly as much as any, the most central.
+        off_centre = np.linalg.norm(points - self.bounds.mean(axis=0), axis=1)
+        for index in np.argsort(0.01 * off_centre - clearance):
+            if self.contains(candidates[index])[0]:
+                return points[index]
+        return self.evaluate(outline[0, 32])[0]  # a sliver with no width is all edge
 
     @cached_property
     def plane(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -110,6 +121,24 @@ class Face:
             GeomConvert.SurfaceToBSplineSurface_s(self._adaptor.Bezier()) if is_bezier else self._adaptor.BSpline()
         )
         return patch_from_surface(surface, self._part.scale)
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points (k, 3), outward normals (k, 3) and weights (k,) that integrate a smooth function over the face.
+
+        Some points lie on the surface outside the face, with weights that cancel.
+        """
+        outline = []
+        for use in edge_uses(self.shape.Oriented(TopAbs_FORWARD)):
+            edge = self._part.edge(self._part.edge_number(use))
+            traces, (first, last) = edge.traces(self.number), edge.interval
+            outline.append(
+                (traces[0], first, last) if use.Orientation() == TopAbs_FORWARD else (traces[-1], last, first)
+            )
+        uv, weights = trimmed_rule(self._geometry, self.uv_bounds, outline)
+        points, d_du, d_dv = self.derivatives(uv)
+        normals = self.sense * np.cross(d_du, d_dv)
+        stretch = np.linalg.norm(normals, axis=1)
+        return points, normals / np.where(stretch > 0, stretch, 1)[:, None], weights * stretch
 
     def evaluate(self, uv: ArrayLike) -> np.ndarray:
         """The points (k, 3) at parameters (k, 2)."""
@@ -171,6 +200,20 @@ class Face:
         shares = (np.arange(count) + 0.5) / count
         low, high = self.uv_bounds
         return low + (high - low) * np.stack(np.meshgrid(shares, shares), axis=-1).reshape(-1, 2)
+
+
+def _midpoints_across(outline: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """The middles between crossings of the grid's lines with polylines (n, k, 2): even a thin ring has some inside."""
+    starts, ends = outline[:, :-1].reshape(-1, 2), outline[:, 1:].reshape(-1, 2)
+    found = []
+    for axis in (0, 1):
+        for level in np.unique(grid[:, axis]):
+            crossing = (starts[:, axis] < level) != (ends[:, axis] < level)
+            a, b = starts[crossing], ends[crossing]
+            crossings = a + (b - a) * ((level - a[:, axis]) / (b - a)[:, axis])[:, None]
+            crossings = crossings[np.argsort(crossings[:, 1 - axis])]
+            found.append((crossings[:-1] + crossings[1:]) / 2)
+    return np.vstack(found)
 
 
 def _pairs(uv: ArrayLike) -> np.ndarray:

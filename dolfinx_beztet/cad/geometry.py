@@ -160,7 +160,7 @@ def _revolved(profile: Geometry, origin: np.ndarray, axis: np.ndarray) -> Geomet
         arm = turn(place - origin)
         return origin + arm, np.stack([np.cross(axis, arm), turn(slope[:, 0])], axis=1)
 
-    return Geometry(jet, knots={1: knots for knots in profile.knots.values()})
+    return Geometry(jet, knots={1: profile.knots[0]} if profile.knots else {})
 
 
 def _extruded(profile: Geometry, direction: np.ndarray) -> Geometry:

@@ -34,15 +34,37 @@ class Inverter:
                 reach = np.linalg.norm(slopes, axis=2) * self.extent
                 found = np.where(reach < 1e-9 * reach.max(axis=1, keepdims=True), guess, found)
             return found, np.ones(len(points), dtype=bool)
+        return self._search(points, guess)
+
+    def _search(self, points: np.ndarray, guess: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         seeds, tree, size = self._seeds
         found, distance, converged = self._descend(points, seeds[tree.query(points)[1]] if guess is None else guess)
-        # A search can end against the wrong side of a seam, or on the wrong sheet of a tight fold.
-        again = np.flatnonzero(~converged | (distance > 1e-7 * size))
-        for start in tree.query(points[again], _STARTS)[1].T[1 if guess is None else 0 :]:
-            other, nearer, settled = self._descend(points[again], seeds[start])
-            better = settled & (~converged[again] | (nearer < 0.999 * distance[again] - 1e-9 * size))
-            improved = again[better]
-            found[improved], distance[improved], converged[improved] = other[better], nearer[better], True
+        # A guess stands unless another answer is clearly better: it may be there to pick a seam's side.
+        slack = (1e-10 if guess is None else 1e-5) * size
+
+        def retry(rows: np.ndarray, start: np.ndarray) -> None:
+            if not len(rows):
+                return
+            other, nearer, settled = self._descend(points[rows], start)
+            gain = distance[rows] ** 2 - nearer**2
+            better = settled & (~converged[rows] | (gain > slack**2 + 1e-13 * size * nearer))
+            found[rows[better]], distance[rows[better]], converged[rows[better]] = other[better], nearer[better], True
+
+        def on_limit() -> np.ndarray:
+            return (found <= self.limits[0]) | (found >= self.limits[1])
+
+        # A search can end in a pole, or on the wrong sheet of a tight fold: other seeds nearby then do better.
+        rows = np.flatnonzero(~converged | (distance > slack))
+        for starts in seeds[tree.query(points[rows], _STARTS)[1].T]:
+            elsewhere = (np.abs(starts - found[rows]) > 0.15 * self.extent).any(axis=1)
+            doubtful = elsewhere | ~converged[rows] | on_limit()[rows].any(axis=1)
+            retry(rows[doubtful], starts[doubtful])
+        # Or it ends against the wrong side of a seam, or of both seams of a torus.
+        for axis in 2 * list(range(found.shape[1])):
+            rows = np.flatnonzero(on_limit()[:, axis] & (distance > slack))
+            opposite = found[rows]
+            opposite[:, axis] = self.limits[:, axis].sum() - opposite[:, axis]
+            retry(rows, opposite)
         return found, converged
 
     def _wrap(self, found: np.ndarray, guess: np.ndarray | None) -> np.ndarray:

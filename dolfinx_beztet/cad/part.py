@@ -18,7 +18,7 @@ from OCP.TopTools import TopTools_FormatVersion_VERSION_1
 
 from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.kernel import numbered, subshapes, volume_of
+from dolfinx_beztet.cad.kernel import free_edges, numbered, subshapes, volume_of
 from dolfinx_beztet.cad.tessellation import Tessellation, tessellate
 from dolfinx_beztet.cad.units import millimetres_per
 from dolfinx_beztet.errors import InputError, ShapeError
@@ -73,7 +73,12 @@ class Part:
     @cached_property
     def volume(self) -> float:
         """The volume, without inner voids."""
-        return volume_of(self.solid) / self.scale**3
+        points, normals, weights = (
+            np.concatenate(parts) for parts in zip(*(f.quadrature() for f in self.faces), strict=True)
+        )
+        # Measured from the centroid, so that gaps between faces count the same wherever the part lies.
+        arms = points - weights @ points / weights.sum()
+        return float(weights @ np.einsum("kn,kn->k", arms, normals)) / 3
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -97,11 +102,11 @@ class Part:
             faulty = [face.number for face in self.faces if not BRepCheck_Analyzer(face.shape).IsValid()]
             if faulty:
                 raise ShapeError(f"The solid is not valid: faces {faulty} do not agree with their edges.")
-            free = [e for e in self.edges if len(e.faces) == 1 and not (e.is_seam or e.is_degenerate)]
+            free = [self.edge(self.edge_number(shape)) for shape in free_edges(self.solid)]
             if free:
                 raise ShapeError(f"The solid is open beside faces {sorted({edge.faces[0] for edge in free})}.")
             raise ShapeError("The solid is not valid: its faces do not agree on which side is inside.")
-        if not self.volume > 0:
+        if not volume_of(self.solid) > 0:
             raise ShapeError("The solid is inside out.")
 
     def tessellate(self, deflection: float | None = None, angle: float = 0.3) -> Tessellation:

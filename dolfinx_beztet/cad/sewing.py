@@ -7,15 +7,17 @@ from OCP.BRep import BRep_Builder, BRep_Tool
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_Sewing
 from OCP.BRepClass3d import BRepClass3d_SolidClassifier
 from OCP.ShapeFix import ShapeFix_Solid
-from OCP.Standard import Standard_Failure
 from OCP.TopAbs import TopAbs_IN
 from OCP.TopoDS import TopoDS_Face, TopoDS_Shell, TopoDS_Solid
 
-from dolfinx_beztet.cad.kernel import bounds_of, subshapes, volume_of
+from dolfinx_beztet.cad.kernel import KERNEL_ERRORS, bounds_of, free_edges, numbered, size_of, subshapes, volume_of
 from dolfinx_beztet.cad.nurbs import NurbsPatch, surface_from_patch
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.units import millimetres_per
 from dolfinx_beztet.errors import InputError, ShapeError
+
+# The gaps between loose faces that are closed, tried in turn, as shares of the size of all the faces.
+GAPS = (1e-7, 1e-6, 1e-5, 1e-4, 5e-4)
 
 
 class Sewing:
@@ -36,11 +38,11 @@ class Sewing:
         """A solid for each closed shell, except that one inside another becomes its void."""
         sewn = self._sewing.SewedShape()
         shells = subshapes(sewn, "shell")
-        in_shells = [face for shell in shells for face in subshapes(shell, "face")]
+        in_shells = numbered([face for shell in shells for face in subshapes(shell, "face")])
         for face in subshapes(sewn, "face"):
-            if not any(face.IsSame(other) for other in in_shells):  # a sphere or a torus needs no neighbour
+            if not in_shells.Contains(face):  # a sphere or a torus needs no neighbour
                 shells.append(_assemble(TopoDS_Shell(), [face]))
-        filled = [ShapeFix_Solid().SolidFromShell(shell) for shell in shells if BRep_Tool.IsClosed_s(shell)]
+        filled = [ShapeFix_Solid().SolidFromShell(shell) for shell in shells if not free_edges(shell)]
         bodies: list[list[TopoDS_Solid]] = []
         for solid in sorted(filled, key=volume_of, reverse=True):
             host = next(
@@ -56,6 +58,19 @@ class Sewing:
         ]
 
 
+def sew_loose_faces(faces: Sequence[TopoDS_Face]) -> list[TopoDS_Solid]:
+    """The solids that the faces enclose, sewn as tightly as will close them. Stray surfaces are left out."""
+    if not faces:
+        return []
+    size, attempts = size_of(faces), []
+    for gap in GAPS:
+        sewing = Sewing(faces, max(gap * size, 1e-7))
+        attempts.append(sewing.solids())
+        if not sewing.free_edges:
+            break
+    return max(attempts, key=lambda solids: sum(len(subshapes(solid, "face")) for solid in solids))
+
+
 def part_from_patches(patches: Sequence[NurbsPatch], unit: str = "mm") -> Part:
     """The solid that these patches enclose. Face n is patch n, counted from 1, with its own control net.
 
@@ -69,7 +84,7 @@ def part_from_patches(patches: Sequence[NurbsPatch], unit: str = "mm") -> Part:
     for number, patch in enumerate(patches, start=1):
         try:
             faces.append(BRepBuilderAPI_MakeFace(surface_from_patch(patch, scale), 1e-9 * size + 1e-7).Face())
-        except Standard_Failure as error:
+        except KERNEL_ERRORS as error:
             raise InputError(f"Patch {number} is not a NURBS surface ({error}). Check its knots.") from error
     sewing = Sewing(faces, 1e-7 * size + 1e-7)
     if sewing.free_edges:

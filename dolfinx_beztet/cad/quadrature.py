@@ -1,0 +1,53 @@
+"""Gauss rules on trimmed faces. OpenCASCADE's own integration steps over knots, and errs by up to 1e-6."""
+
+import numpy as np
+
+from dolfinx_beztet.cad.geometry import Geometry
+
+_ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(7)
+_PIECES = 8  # enough for a full turn of a circle or an ellipse
+
+
+def trimmed_rule(
+    surface: Geometry, uv_bounds: np.ndarray, outline: list[tuple[Geometry, float, float]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Parameters (k, 2) and weights (k,) for integrals du dv over a face.
+
+    `outline` holds each bounding curve with its first and last parameter, running with the face on its left.
+    By Green's theorem, the integral of f is that of (the integral of f du from the lowest u) dv around the outline.
+    """
+    ends, rises = (np.concatenate(parts) for parts in zip(*(_along(surface, *side) for side in outline), strict=True))
+    u_breaks = _breaks(surface, 0, *uv_bounds[:, 0])
+    u_breaks[-1] = np.inf
+    u, widths = _gauss(np.minimum(u_breaks, ends[:, :1]))
+    weights = widths * rises[:, None]
+    rows, columns = np.nonzero(weights)
+    return np.column_stack([u[rows, columns], ends[rows, 1]]), weights[rows, columns]
+
+
+def _along(surface: Geometry, curve: Geometry, first: float, last: float) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss points (k, 2) of one bounding curve and their weights dv, in pieces that end at every knot."""
+    breaks = _breaks(curve, 0, min(first, last), max(first, last))
+    if surface.knots:
+        t = np.union1d(breaks, np.linspace(first, last, 65))
+        path = curve.jet(t[:, None])[0]
+        for axis, knots in surface.knots.items():
+            beyond = path[:, axis, None] - knots
+            at, knot = np.nonzero((beyond[:-1] < -1e-12) != (beyond[1:] < -1e-12))
+            share = np.clip(beyond[at, knot] / (beyond[at, knot] - beyond[at + 1, knot]), 0, 1)
+            breaks = np.union1d(breaks, t[at] + share * (t[at + 1] - t[at]))
+    t, weights = _gauss(breaks[None])
+    points, slopes = curve.jet(t.T)
+    return points, np.sign(last - first) * weights[0] * slopes[:, 0, 1]
+
+
+def _breaks(geometry: Geometry, axis: int, low: float, high: float) -> np.ndarray:
+    knots = geometry.knots.get(axis, np.empty(0))
+    return np.union1d(np.linspace(low, high, _PIECES + 1), knots[(knots > low) & (knots < high)])
+
+
+def _gauss(breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A composite rule for each row of breaks."""
+    halves = np.diff(breaks)[..., None] / 2
+    points = breaks[:, :-1, None] + halves * (1 + _ABSCISSAE)
+    return points.reshape(len(breaks), -1), (halves * _WEIGHTS).reshape(len(breaks), -1)

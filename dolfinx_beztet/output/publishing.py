@@ -1,0 +1,120 @@
+"""All the files that the end of a run writes."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from dolfinx_beztet.output.report import write_report
+from dolfinx_beztet.output.vtk import write_solution
+
+from dolfinx_beztet.cad import Part, Selection, read_part, select, write_part
+from dolfinx_beztet.case import Case
+from dolfinx_beztet.case.plausibility import describe_system
+from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.optimization import Result
+from dolfinx_beztet.output.snapshot import Snapshot, take_snapshot
+from dolfinx_beztet.output.tables import write_result
+from dolfinx_beztet.parallel import on_root
+from dolfinx_beztet.physics import Elasticity
+from dolfinx_beztet.physics.stress import von_mises
+
+
+def picture(elasticity: Elasticity, case: Case, variables: np.ndarray | None = None) -> Snapshot | None:
+    """The surface with its worst stress and, for `variables`, its change of shape. Collective; for rank 0."""
+    bezier, design = elasticity.bezier, case.design
+    stresses = [von_mises(elasticity.stress_samples(name)) for name in elasticity.cases]
+    change = None
+    if design is not None and variables is not None:
+        at_nodes = np.zeros(len(bezier.weights.x.array))
+        for face in design.faces:
+            uv = bezier.boundary.parameters[face]
+            if len(uv):
+                moved = (design.displacement(face, uv) @ (variables - design.start)).reshape(-1, 3)
+                outward = (moved * design.part.face(face).normals(uv)).sum(axis=1)
+                at_nodes[bezier.boundary.faces[face]] = np.copysign(np.linalg.norm(moved, axis=1), outward)
+        change = at_nodes[bezier.functionspace().dofmap.list]
+    return take_snapshot(bezier, np.max(stresses, axis=0) if stresses else None, change)
+
+
+def publish(
+    folder: Path,
+    case: Case,
+    result: Result,
+    elasticity: Elasticity,
+    pictures: tuple[Snapshot | None, Snapshot | None],
+    started: float,
+) -> None:
+    """Write the solids, the fields, the report and, last of all, result.json. Collective."""
+    comm = elasticity.bezier.mesh.comm
+    result.warnings[:0] = case.warnings
+    if result.objective is not None:
+        result.warnings += on_root(comm, lambda: _export(result.part, folder))
+    extras: dict[str, Any] = {"probes": _probes(case, elasticity, result), "gap": elasticity.bezier.gap}
+    modes = [request.keys.get("mode", 1) for request in case.physics.requests.values() if request.kind == "frequency"]
+    if modes:
+        extras["frequencies"] = elasticity.frequencies(max(3, *modes))
+    write_solution(elasticity.bezier, _fields(elasticity, max(modes, default=0)), folder)
+
+    def write() -> None:
+        notes = [system_note(case, result.part)]
+        write_report(folder / "report.html", case.name, result, *pictures, _marks(case), notes, extras["probes"])
+        result.seconds = time.perf_counter() - started
+        write_result(folder / "result.json", result, extras)
+
+    on_root(comm, write)
+
+
+def system_note(case: Case, part: Part) -> str:
+    density = case.physics.material.density
+    return describe_system(part.unit, density and density * part.volume)
+
+
+def _export(part: Part, folder: Path) -> list[str]:
+    """Write both formats and read them back, since a file that a CAD system rejects is no result."""
+    warnings = []
+    for path in (folder / "optimized.step", folder / "optimized.igs"):
+        write_part(part, path)
+        try:
+            again = read_part(path, part.unit)
+            again.validate()
+            if abs(again.volume / part.volume - 1) > 1e-4:
+                warnings.append(f"{path.name} reads back with a volume of {again.volume:.6g}, not {part.volume:.6g}.")
+        except (InputError, ShapeError) as error:
+            warnings.append(f"{path.name} does not read back as one valid solid. {error}")
+    return warnings
+
+
+def _probes(case: Case, elasticity: Elasticity, result: Result) -> list[dict[str, Any]]:
+    probes = []
+    for probe in case.probes:
+        try:
+            displacement, stress = (values[0].tolist() for values in elasticity.probe([probe.at], probe.case))
+        except InputError:
+            displacement = stress = None
+            result.warnings.append(f"The probe at {probe.at} lies outside the final part, so it has no values.")
+        probes.append({**probe.given(), "displacement": displacement, "stress": stress})
+    return probes
+
+
+def _fields(elasticity: Elasticity, modes: int) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name in elasticity.cases:
+        suffix = "" if name == elasticity.cases[0] else f" {name or 'unnamed'}"
+        stress = elasticity.stress_samples(name)
+        fields[f"displacement{suffix}"] = elasticity.solution(name)
+        fields[f"stress{suffix}"] = stress.reshape(*stress.shape[:2], 9)
+        fields[f"von_mises{suffix}"] = von_mises(stress)[..., None]
+    if modes:
+        fields |= {f"mode {number}": shape for number, shape in enumerate(elasticity.mode_shapes(modes), start=1)}
+    return fields
+
+
+def _marks(case: Case) -> dict[str, Selection]:
+    marks = {"design": Selection(faces=tuple(case.design.faces) if case.design else ())}
+    for name, items in (("supports", case.physics.supports), ("loads", [*case.physics.loads, *case.physics.masses])):
+        picks = [select(case.part, item.on) for item in items if item.on is not None]
+        marks[name] = Selection(
+            *(tuple({n for pick in picks for n in getattr(pick, kind)}) for kind in ("faces", "edges"))
+        )
+    return marks
