@@ -17,13 +17,16 @@ from scipy.spatial import KDTree
 
 from dolfinx_beztet.cad.geometry import Geometry, kind_of, surface_geometry
 from dolfinx_beztet.cad.inversion import Inverter
-from dolfinx_beztet.cad.kernel import bounds_of, coordinates, edge_uses, subshapes
+from dolfinx_beztet.cad.kernel import coordinates, edge_uses, subshapes
 from dolfinx_beztet.cad.nurbs import NurbsPatch, patch_from_surface
 from dolfinx_beztet.cad.quadrature import trimmed_rule
 from dolfinx_beztet.errors import ShapeError
 
 if TYPE_CHECKING:
     from dolfinx_beztet.cad.part import Part
+
+_OUTWARD = np.vstack([-np.eye(3), np.eye(3)])
+_STENCIL = np.mgrid[-4:5, -4:5].reshape(2, -1).T
 
 
 class Face:
@@ -62,7 +65,27 @@ class Face:
     @cached_property
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner of the tight box: (2, 3)."""
-        return bounds_of(self.shape) / self._part.scale
+        corners = np.vstack([self._part.edge(number).bounds for number in self.edges])
+        reach = (corners @ _OUTWARD.T).max(axis=0)
+        if self.kind not in ("plane", "cylinder", "cone", "extrusion"):  # straight rulings end on the edges
+            grid = self._grid(33)
+            heights = self.evaluate(grid) @ _OUTWARD.T
+            for side, direction in enumerate(_OUTWARD):
+                reach[side] = max(reach[side], self._summit(direction, grid, heights[:, side], reach[side]))
+        return np.array([-reach[:3], reach[3:]])
+
+    def _summit(self, direction: np.ndarray, grid: np.ndarray, heights: np.ndarray, rim: float) -> float:
+        """The face's greatest height along a direction, by zooming in on the highest sample that tops its rim."""
+        step = np.ptp(self.uv_bounds, axis=0) / 33
+        for _ in range(12):
+            above = np.flatnonzero(heights > rim - 1e-12 * abs(rim))
+            best = next((row for row in above[np.argsort(-heights[above])] if self.contains(grid[row])[0]), None)
+            if best is None:
+                break
+            rim, step = heights[best], step / 3
+            grid = np.clip(grid[best] + step * _STENCIL, *self.uv_bounds)
+            heights = self.evaluate(grid) @ direction
+        return rim
 
     @cached_property
     def uv_bounds(self) -> np.ndarray:

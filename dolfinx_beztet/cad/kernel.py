@@ -84,7 +84,7 @@ def coordinates(point: Any) -> np.ndarray:
 
 
 def bounds_of(shape: TopoDS_Shape) -> np.ndarray:
-    """The tight box (2, 3) of the geometry, without tolerances, in millimetres."""
+    """The box (2, 3) in millimetres, without tolerances: tight for edges, not for every kind of face."""
     box = Bnd_Box()
     BRepBndLib.AddOptimal_s(shape, box, False, False)
     box.SetGap(0.0)

@@ -89,6 +89,13 @@ def test_a_sphere_has_tight_bounds_and_radial_normals_at_its_poles(skewed, name)
     assert face.area == pytest.approx(36 * np.pi, rel=1e-8)
 
 
+def test_bounds_hold_the_face_and_touch_it(known_solid):
+    for face in known_solid[0].faces:
+        piece = known_solid[0].tessellate(angle=0.15).faces[face.number]
+        slack = (np.array([piece.points.min(axis=0), piece.points.max(axis=0)]) - face.bounds) * [[1], [-1]]
+        assert slack.min() > -1e-6 and slack.max() < 0.04
+
+
 def test_planes_axes_and_lines_are_recognised_in_splines(skewed):
     plain, splined = skewed("cylinder"), skewed("spline cylinder")
     assert {face.kind for face in splined.faces} == {"spline"}
