@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from dolfinx_beztet.cad import Edge, Face, Part
 from dolfinx_beztet.element import barycentric, blending_matrix, interpolation_matrix, nodes, tabulate
 from dolfinx_beztet.mesh.jacobian import jacobian_ratios
-from dolfinx_beztet.mesh.linear import LinearMesh, closure, group_rows, inside
+from dolfinx_beztet.mesh.linear import TRIANGLE_SIDES, LinearMesh, closure, group_rows, inside
 
-TRIANGLE_SIDES = list(combinations(range(3), 2))
 _LEAST_WEIGHT = 0.5  # of a conic's middle point: an arc of 120 degrees
 
 
@@ -37,27 +35,39 @@ class CurvedMesh:
         basis = tabulate(self.degree, reference)[:, closure(simplices.shape[1] - 1, self.degree)]
         return _cartesian(basis @ self.controls[self.nodes(simplices)])
 
-    def ratios(self, cells: np.ndarray) -> np.ndarray:
-        """The Jacobian ratio of each of these cells; it is -1 where the straight-sided cell is inverted."""
-        ratios = np.where(self.linear.volumes()[cells] > 0, 1.0, -1.0)
-        curved = self.bent[self.cell_nodes[cells]].any(axis=1) & (ratios > 0)
-        ratios[curved] = jacobian_ratios(self.controls[self.cell_nodes[cells[curved]]], self.degree)
+    def cells_below(self, ratio: float) -> np.ndarray:
+        """The cells whose Jacobian ratio is less than that, or which would be inverted with straight sides."""
+        return np.flatnonzero(~(self._ratios >= ratio))
+
+    @cached_property
+    def _ratios(self) -> np.ndarray:
+        ratios = np.where(self.linear.volumes() > 0, 1.0, -1.0)
+        curved = self.bent[self.cell_nodes].any(axis=1) & (ratios > 0)
+        ratios[curved] = jacobian_ratios(self.controls[self.cell_nodes[curved]], self.degree)
         return ratios
 
 
-def curve(linear: LinearMesh, part: Part, degree: int, rational: bool) -> CurvedMesh:
-    """Bend the edges, then the facets, then the cells that touch curved CAD entities. The rest stays affine."""
-    topology = linear.topology
-    count = topology.count_nodes(degree)
+def curve(linear: LinearMesh, part: Part, degree: int, rational: bool, earlier: CurvedMesh | None = None) -> CurvedMesh:
+    """Bend the edges, then the facets, then the cells that touch curved CAD entities. The rest stays affine.
+
+    If `linear` was split from an `earlier` mesh, whatever touches none of the new points is kept as it was.
+    """
+    entities = linear.topology.entities
+    count = linear.topology.count_nodes(degree)
     mesh = CurvedMesh(linear, degree, np.ones((count, 4)), np.zeros(count, dtype=bool))
     mesh.controls[mesh.cell_nodes, :3] = barycentric(nodes(degree)) @ linear.points[linear.cells]
-    if degree > 1:
-        _bend_edges(mesh, part, rational)
-    if degree > 2:
-        _blend(mesh, topology.entities[2])
-        _bend_facets(mesh, part)
-    if degree > 3:
-        _blend(mesh, linear.cells)
+    first_new = len(earlier.linear.points) if earlier else 0
+    for dim, simplices in enumerate(entities[1:degree], start=1):
+        is_new = simplices[:, -1] >= first_new
+        if earlier:
+            now, before = mesh.nodes(simplices[~is_new]), earlier.nodes(simplices[~is_new])
+            mesh.controls[now], mesh.bent[now] = earlier.controls[before], earlier.bent[before]
+        if dim == 1:
+            _bend_edges(mesh, part, is_new, rational)
+        else:
+            _blend(mesh, simplices[is_new])
+        if dim == 2:
+            _bend_facets(mesh, part, linear.triangles.max(axis=1) >= first_new)
     return mesh
 
 
@@ -66,32 +76,25 @@ def project(entity: Edge | Face, points: np.ndarray) -> np.ndarray:
     return entity.evaluate(entity.invert(points.reshape(-1, 3))).reshape(points.shape)
 
 
-def curved_edges(linear: LinearMesh, part: Part) -> Iterator[tuple[Edge | Face, np.ndarray]]:
-    """Each curved CAD edge and face, with the edges of the topology that lie inside it."""
+def curved_edges(linear: LinearMesh, part: Part, wanted: np.ndarray) -> Iterator[tuple[Edge | Face, np.ndarray]]:
+    """Each curved CAD edge and face, with the `wanted` edges of the topology that lie inside it."""
     on_edge = linear.numbers_of_edges()
     on_face = np.zeros_like(on_edge)
     on_face[linear.topology.find(linear.triangles[:, TRIANGLE_SIDES])] = linear.triangle_faces[:, None]
-    for number, rows in group_rows(on_edge).items():
+    for number, rows in group_rows(on_edge * wanted).items():
         if number and not len(part.edge(number).slide_directions):
             yield part.edge(number), rows
-    for number, rows in group_rows(np.where(on_edge, 0, on_face)).items():
+    for number, rows in group_rows(on_face * (wanted & (on_edge == 0))).items():
         if number and part.face(number).plane is None:
             yield part.face(number), rows
 
 
-def curved_triangles(linear: LinearMesh, part: Part) -> Iterator[tuple[Face, np.ndarray]]:
-    """Each curved CAD face, with the rows of `linear.triangles` on it."""
-    for number, rows in group_rows(linear.triangle_faces).items():
-        if part.face(number).plane is None:
-            yield part.face(number), rows
-
-
-def _bend_edges(mesh: CurvedMesh, part: Part, rational: bool) -> None:
+def _bend_edges(mesh: CurvedMesh, part: Part, wanted: np.ndarray, rational: bool) -> None:
     edges = mesh.linear.topology.entities[1]
     edge_nodes = mesh.nodes(edges)
     t = nodes(mesh.degree)[closure(1, mesh.degree), :1]
     quadratic = np.hstack([(1 - t) ** 2, 2 * t * (1 - t), t**2])
-    for entity, rows in curved_edges(mesh.linear, part):
+    for entity, rows in curved_edges(mesh.linear, part, wanted):
         start, end = mesh.linear.points[edges[rows]].transpose(1, 0, 2)
         middle = project(entity, (start + end) / 2)
         weight = _conic_weights(entity, start, end)[:, None] if rational else np.ones((len(rows), 1))
@@ -113,12 +116,13 @@ def _conic_weights(entity: Edge | Face, start: np.ndarray, end: np.ndarray) -> n
     return np.fmax(np.cos(half_angle), _LEAST_WEIGHT)
 
 
-def _bend_facets(mesh: CurvedMesh, part: Part) -> None:
+def _bend_facets(mesh: CurvedMesh, part: Part, wanted: np.ndarray) -> None:
     triangle_nodes = mesh.nodes(mesh.linear.triangles)
     own = closure(2, mesh.degree)
     basis = tabulate(mesh.degree, nodes(mesh.degree)[own])[:, own]
-    for face, rows in curved_triangles(mesh.linear, part):
-        _interpolate(mesh, face, triangle_nodes[rows], basis @ mesh.controls[triangle_nodes[rows]], 2)
+    for number, rows in group_rows(mesh.linear.triangle_faces * wanted).items():
+        if number and part.face(number).plane is None:
+            _interpolate(mesh, part.face(number), triangle_nodes[rows], basis @ mesh.controls[triangle_nodes[rows]], 2)
 
 
 def _interpolate(

@@ -17,8 +17,8 @@ import numpy as np
 
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import MeshError
-from dolfinx_beztet.mesh._brep import to_brep
-from dolfinx_beztet.mesh.linear import CELL_FACETS, LinearMesh, group_rows
+from dolfinx_beztet.mesh.crossings import crossing_triangles
+from dolfinx_beztet.mesh.linear import CELL_FACETS, LinearMesh, Rejected, group_rows
 from dolfinx_beztet.mesh.sizing import GROWTH, SizeField
 
 FRONTAL, MESH_ADAPT = 6, 1  # Gmsh's surface algorithms: the first gives better triangles, the second fails less
@@ -33,15 +33,6 @@ _OPTIONS = {
     "Mesh.MinimumCurvePoints": 2,
     "Mesh.OptimizeThreshold": 0.35,
 }
-
-
-class Rejected(MeshError):
-    """One attempt at a mesh failed. `triangles` (k, 3, 3) are the ones to blame, where that is known."""
-
-    def __init__(self, reason: str, faces: Any = (), triangles: np.ndarray | None = None) -> None:
-        super().__init__(reason)
-        self.faces: list[int] = np.unique(faces).astype(int).tolist()
-        self.triangles = np.empty((0, 3, 3)) if triangles is None else triangles
 
 
 class _Worker:
@@ -81,13 +72,18 @@ class _Worker:
 _WORKER = _Worker()
 
 
-def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float) -> LinearMesh:
+def generate(part: Part, sizes: SizeField, algorithm: int) -> LinearMesh:
     """One run of Gmsh, which sees the part in millimetres about its centre. Raises Rejected."""
-    brep, face_numbers, edge_numbers = to_brep(part)
+    brep, face_numbers, edge_numbers = part.to_brep()
     options = _OPTIONS | {"Mesh.Algorithm": algorithm, "Mesh.MeshSizeMax": _length(part, sizes.size)}
     seeds = _position(part, sizes.seeds[:, :3])
-    job = {"brep": brep, "options": options, "points": seeds, "fields": _fields(part, sizes), "seconds": seconds}
-    reply = _WORKER.run(job)
+    job = {
+        "brep": brep,
+        "options": options,
+        "points": seeds,
+        "fields": _fields(part, sizes),
+    }
+    reply = _WORKER.run(job | {"seconds": 60 + sizes.cells / 1000})
     corners, segments, triangles, cells = reply["simplices"]
     if (len(triangles), len(segments)) != (len(face_numbers), len(edge_numbers)):
         raise MeshError(f"Gmsh reads {len(triangles)} faces where the part has {len(face_numbers)}. Export it afresh.")
@@ -135,12 +131,16 @@ def _fields(part: Part, sizes: SizeField) -> list[tuple[str, dict]]:
 
 def _check(mesh: LinearMesh, part: Part, error: str) -> None:
     """Gmsh may stop halfway, with or without a word: insist on cells that the faces' triangles enclose."""
-    bare = sorted({face.number for face in part.faces} - set(mesh.triangle_faces.tolist()))
-    if bare or error or not len(mesh.cells):
-        raise Rejected(f"Gmsh failed ({error or 'it left the part empty'})", bare)
+    reason = f"Gmsh failed ({' '.join(error.split()) or 'its cells do not fill the faces'})"
+    bare = np.setdiff1d([face.number for face in part.faces], mesh.triangle_faces)
+    if len(bare):
+        raise Rejected(reason, bare)
+    if error or not _is_filled(mesh):
+        rows = crossing_triangles(mesh.points, mesh.triangles)
+        raise Rejected(reason, mesh.triangle_faces[rows], mesh.points[mesh.triangles[rows]])
+
+
+def _is_filled(mesh: LinearMesh) -> bool:
     facets, uses = np.unique(mesh.topology.find(mesh.cells[:, CELL_FACETS]), return_counts=True)
-    outer = mesh.topology.entities[2][facets[uses == 1]]
-    if not np.array_equal(outer, np.unique(np.sort(mesh.triangles, axis=1), axis=0)) or len(outer) != len(
-        mesh.triangles
-    ):
-        raise Rejected("Gmsh's cells do not fill the faces")
+    outer, triangles = mesh.topology.entities[2][facets[uses == 1]], np.sort(mesh.triangles, axis=1)
+    return np.array_equal(outer, triangles[np.lexsort(triangles.T[::-1])])

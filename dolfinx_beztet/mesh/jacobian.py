@@ -16,8 +16,9 @@ from dolfinx_beztet.mesh.linear import CELL_EDGES
 # A tetrahedron's eight children, by its vertices (0 to 3) and the middles of CELL_EDGES (4 to 9), all oriented like
 # it. The inner four surround the line from 4 to 9.
 CHILDREN = np.array(
-    [[0, 9, 8, 7], [9, 1, 6, 5], [8, 6, 2, 4], [7, 5, 4, 3], [4, 9, 5, 6], [4, 9, 6, 8], [4, 9, 8, 7], [4, 9, 7, 5]]
+    [[0, 9, 8, 7], [9, 1, 6, 5], [8, 6, 2, 4], [7, 5, 4, 3], [9, 4, 5, 6], [9, 4, 6, 8], [9, 4, 8, 7], [9, 4, 7, 5]]
 )
+FANS = np.array([[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])  # the cell turned to start at each vertex
 _DEEPEST = 3  # subdivisions
 _TRUSTED = 0.1  # a ratio above this is not worth tightening
 
@@ -42,6 +43,14 @@ def jacobian_ratios(nets: np.ndarray, degree: int) -> np.ndarray:
         np.minimum.at(ratios, cell[~unsure], lowest[~unsure])
         cell, pieces = cell[unsure], pieces[unsure]
     return ratios
+
+
+@cache
+def corner_frames(degree: int) -> np.ndarray:
+    """Each vertex's node, and the next node along each of its edges, in the order of FANS: (4, 4)."""
+    unit = np.eye(4, dtype=int)
+    wanted = (degree - 1) * unit[:, None] + unit[FANS]
+    return (wanted[:, :, None] == multi_indices(degree)).all(axis=3).argmax(axis=2)
 
 
 def localise(nets: np.ndarray) -> np.ndarray:

@@ -1,16 +1,28 @@
 """A straight-sided mesh of a part as plain arrays, and the numbering of its Bézier nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations
 
 import basix
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dolfinx_beztet.element import CELL, multi_indices
+from dolfinx_beztet.errors import MeshError
 
 CELL_EDGES = np.array(basix.topology(CELL)[1])
 CELL_FACETS = np.array(basix.topology(CELL)[2])
+TRIANGLE_SIDES = list(combinations(range(3), 2))
+
+
+class Rejected(MeshError):
+    """One attempt at a mesh failed. `faces` and `triangles` (k, 3, 3) are to blame, where that is known."""
+
+    def __init__(self, reason: str, faces: ArrayLike = (), triangles: ArrayLike = ()) -> None:
+        super().__init__(reason)
+        self.faces: list[int] = np.unique(faces).astype(int).tolist()
+        self.triangles = np.reshape(triangles, (-1, 3, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +40,25 @@ class LinearMesh:
     @cached_property
     def topology(self) -> "Topology":
         return Topology(self.cells, len(self.points))
+
+    @cached_property
+    def outer_edges(self) -> np.ndarray:
+        """Which edges of the topology lie on the boundary."""
+        outer = np.zeros(len(self.topology.entities[1]), dtype=bool)
+        outer[self.topology.find(self.triangles[:, TRIANGLE_SIDES])] = True
+        return outer
+
+    def blame(self, reason: str, cells: np.ndarray) -> Rejected:
+        """The rejection that points at the triangles which these cells touch most."""
+        contact = np.isin(self.triangles, self.cells[cells]).sum(axis=1)
+        rows = contact >= np.clip(contact.max(), 1, 2)
+        return Rejected(reason, self.triangle_faces[rows], self.points[self.triangles[rows]])
+
+    def moved(self, points: np.ndarray) -> "LinearMesh":
+        """The same cells on other points."""
+        other = replace(self, points=points)
+        vars(other)["topology"] = self.topology
+        return other
 
     def volumes(self) -> np.ndarray:
         """The signed volume of each cell."""

@@ -1,13 +1,11 @@
 """Whether a Bézier mesh is still valid, and how far it has degraded since it was generated."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from dolfinx_beztet.element import multi_indices
 from dolfinx_beztet.mesh.bezier import BezierMesh
-from dolfinx_beztet.mesh.jacobian import jacobian_ratios
+from dolfinx_beztet.mesh.jacobian import corner_frames, jacobian_ratios
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ def measure_quality(bezier: BezierMesh) -> Quality:
     now, generated = bezier.control_points(), bezier.generated_points.reshape(-1, 3) / weights
 
     # An affine cell has one Jacobian; a curved one is compared at each of its corners.
-    frames = _corner_frames(bezier.degree)
+    frames = corner_frames(bezier.degree)
     corners = np.vstack([cell_nodes[~curved][:, frames[0]], cell_nodes[curved][:, frames].reshape(-1, 4)])
     distortion = _distortion(*(points.T[:, corners.T] for points in (now, generated)))
 
@@ -37,14 +35,6 @@ def measure_quality(bezier: BezierMesh) -> Quality:
         jacobian = -1.0
     shares = np.array(bezier.mesh.comm.allgather((jacobian, distortion.max(initial=1.0))))
     return Quality(float(shares[:, 0].min()), float(shares[:, 1].max()))
-
-
-@cache
-def _corner_frames(degree: int) -> np.ndarray:
-    """Each vertex's node, and the next node along each of its edges: (4, 4)."""
-    unit = np.eye(4, dtype=int)
-    wanted = (degree - 1) * unit[:, None] + unit
-    return (wanted[:, :, None] == multi_indices(degree)).all(axis=3).argmax(axis=2)
 
 
 def _distortion(now: np.ndarray, generated: np.ndarray) -> np.ndarray:

@@ -32,9 +32,19 @@ class SizeField:
     size: float
     seeds: np.ndarray  # rows of x, y, z and the size there
     boxes: tuple[tuple[np.ndarray, float], ...]
+    cells: float  # roughly how many that makes
 
-    def finer_at(self, seeds: np.ndarray) -> "SizeField":
-        return replace(self, seeds=np.vstack([self.seeds, _thin(seeds, self.size)]))
+    def halved_at(self, triangles: np.ndarray) -> "SizeField":
+        """Half the size of these triangles (k, 3, 3), where they are."""
+        sides = np.roll(triangles, 1, axis=1) - triangles
+        sizes = np.linalg.norm(sides, axis=2).max(axis=1).clip(max=self.size) / 2
+        places = np.concatenate([triangles, triangles + sides / 2], axis=1).reshape(-1, 3)
+        seeds = _thin(np.column_stack([places, np.repeat(sizes, 6)]), self.size)
+        return replace(self, seeds=np.vstack([self.seeds, seeds]), cells=self.cells + _CELLS_PER_SEED * len(seeds))
+
+    def scaled(self, factor: float) -> "SizeField":
+        boxes = tuple((box, factor * size) for box, size in self.boxes)
+        return SizeField(factor * self.size, self.seeds * [1, 1, 1, factor], boxes, self.cells / factor**3)
 
 
 def default_size(part: Part) -> float:
@@ -54,7 +64,7 @@ def size_field(part: Part, size: float, local: Sequence[LocalSize], curvature: f
             points += [part.face(n).evaluate(_sample_face(part.face(n), item.size)) for n in region.faces]
             seeds += [np.column_stack([each, np.full(len(each), item.size)]) for each in points]
             boxes += [(box, item.size) for box in region.boxes]
-    return SizeField(size, np.vstack(seeds), tuple(boxes))
+    return SizeField(size, np.vstack(seeds), tuple(boxes), _count(part, size, local, seeds[0])[0])
 
 
 def _edges_of(part: Part, faces: Sequence[int], edges: Sequence[int]) -> list[int]:
@@ -72,9 +82,15 @@ def estimate_unknowns(
     """Roughly how many displacement unknowns `create_mesh` would give, without meshing."""
     size = default_size(part) if size is None else size
     check_settings(size, degree, refinements, local, curvature)
+    cells, triangles = _count(part, size, local, _feature_seeds(part, size, curvature))
+    order = degree * 2.0**refinements
+    return int(3 * (cells * order**3 / 6 + triangles * order**2 / 4))
+
+
+def _count(part: Part, size: float, local: Sequence[LocalSize], features: np.ndarray) -> tuple[float, float]:
+    """Roughly the number of cells and of boundary triangles. The factors are fitted to Gmsh's meshes."""
     triangles = 2.4 * sum(face.area for face in part.faces) / size**2 + 2 * len(part.edges)
-    cells = 4.4 * part.volume / size**3 + 0.6 * triangles
-    cells += _CELLS_PER_SEED * len(_feature_seeds(part, size, curvature))
+    cells = 4.4 * part.volume / size**3 + 0.6 * triangles + _CELLS_PER_SEED * len(features)
     for item in local:
         region = select_region(part, item.on)
         if item.size < size:
@@ -82,8 +98,7 @@ def estimate_unknowns(
             cells += 4.4 * min(extents.prod(axis=2).sum(), part.volume) / item.size**3
             cells += 10 * sum(part.face(number).area for number in region.faces) / item.size**2
             cells += 20 * sum(part.edge(number).length for number in region.edges) / item.size
-    order = degree * 2.0**refinements
-    return int(3 * (cells * order**3 / 6 + max(triangles, cells ** (2 / 3)) * order**2 / 4))
+    return cells, triangles + 0.4 * _CELLS_PER_SEED * len(features)
 
 
 def check_settings(
