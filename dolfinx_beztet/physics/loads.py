@@ -1,0 +1,88 @@
+"""Each kind of load, mount and mass as terms of the weak form."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import ufl
+from ufl.classes import Expr
+
+from dolfinx_beztet.cad import Part, select
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.physics.conditions import AttachedMass, Load, Material, Support
+from dolfinx_beztet.physics.terms import ResultantTerm, SpreadTerm, Term, constant
+
+
+def check_load(part: Part, load: Load, material: Material | None) -> None:
+    """Refuse a load that this part or material cannot take. Needs no mesh."""
+    kind = load.kinds[0]
+    if material is not None and kind in ("gravity", "spin"):
+        material.density_for(kind)
+    if load.on is None:
+        return
+    picked = select(part, load.on)
+    if picked.faces and picked.edges:
+        raise InputError("A load lies on faces or on edges, not on both. Split it in two.")
+    if picked.edges and kind in ("pressure", "bearing"):
+        raise InputError(f"{kind} needs faces, and `on` picks edges. Select faces, or use force.")
+
+
+def check_not_on_clamp(part: Part, load: Load, supports: Sequence[Support]) -> None:
+    if load.on is None:
+        return
+    clamps = [select(part, item.on) for item in supports if item.axes.all() and item.stiffness is None]
+    faces = {face for clamp in clamps for face in clamp.faces}
+    edges = {edge for clamp in clamps for edge in clamp.edges}.union(*(part.face(face).edges for face in faces))
+    picked = select(part, load.on)
+    if set(picked.faces) <= faces and set(picked.edges) <= edges:
+        raise InputError("The load lies where the part is held in every direction, so it does nothing. Move either.")
+
+
+def load_terms(bezier: BezierMesh, load: Load, material: Material, masses: Sequence[AttachedMass]) -> list[Term]:
+    check_load(bezier.part, load, material)
+    normal = ufl.FacetNormal(bezier.mesh)
+    if load.gravity is not None or load.spin is not None:
+        acceleration = _acceleration(bezier, load)
+        return inertia_terms(bezier, lambda v: ufl.dot(acceleration, v), material.density_for("inertia"), masses)
+    if load.force is not None and load.moment is not None:
+        parts = replace(load, moment=None), replace(load, force=None, at=None)
+        return [term for part in parts for term in load_terms(bezier, part, material, masses)]
+    if load.moment is not None:
+        return [ResultantTerm(bezier, lambda motion: motion, load.on, np.r_[0, 0, 0, load.moment], None)]
+    if load.at is not None:
+        return [ResultantTerm(bezier, lambda motion: motion, load.on, np.r_[load.force, 0, 0, 0], np.array(load.at))]
+    if load.bearing is not None:
+        # A pressure that follows the cosine, on the half of the hole that the pin pushes.
+        is_pushed = ufl.lt(ufl.dot(normal, constant(bezier, load.bearing)), 0)
+        contact = ufl.conditional(is_pushed, 1, 0) * ufl.outer(normal, normal)
+        return [ResultantTerm(bezier, lambda motion: contact * motion, load.on, np.asarray(load.bearing), None)]
+    amount = constant(bezier, getattr(load, load.kinds[0]))
+    traction = amount if load.pressure is None else -amount * normal
+    return [(Term if load.force is None else SpreadTerm)(bezier, lambda v: ufl.dot(traction, v), load.on)]
+
+
+def _acceleration(bezier: BezierMesh, load: Load) -> Expr:
+    if load.gravity is not None:
+        return constant(bezier, load.gravity)
+    spin = constant(bezier, load.spin)
+    return ufl.cross(spin, ufl.cross(ufl.SpatialCoordinate(bezier.mesh) - constant(bezier, load.at), spin))
+
+
+def inertia_terms(
+    bezier: BezierMesh, per_mass: Callable[..., Expr], density: float, masses: Sequence[AttachedMass]
+) -> list[Term]:
+    """The integral of `per_mass` over all the mass there is."""
+
+    def times(amount: float) -> Callable[..., Expr]:
+        factor = constant(bezier, amount)
+        return lambda *functions: factor * per_mass(*functions)
+
+    return [Term(bezier, times(density)), *(SpreadTerm(bezier, times(mass.mass), mass.on) for mass in masses)]
+
+
+def mount_term(bezier: BezierMesh, support: Support) -> Term:
+    normal = ufl.FacetNormal(bezier.mesh)
+    held = ufl.outer(normal, normal) if support.fix == "normal" else constant(bezier, np.diag(support.axes))
+    stiffness = constant(bezier, support.stiffness)
+    return SpreadTerm(bezier, lambda u, v: stiffness * ufl.dot(held * u, v), support.on)

@@ -1,0 +1,164 @@
+"""Supports as directions held at each control point, and the rigid motions that they leave."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dolfinx_beztet.cad import Part, select
+from dolfinx_beztet.design import Design
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.parallel import together
+from dolfinx_beztet.physics.conditions import Support
+
+# Two normals under about 2.5° apart are one direction: a smooth join must not turn into a pin.
+_DISTINCT = 1e-3
+
+
+def free_projectors(held: np.ndarray) -> np.ndarray:
+    """Projectors on what is left free, from sums of projectors on held directions: (nodes, 3, 3)."""
+    free = np.tile(np.eye(3), (len(held), 1, 1))
+    touched = np.flatnonzero(held.any(axis=(1, 2)))
+    strength, directions = np.linalg.eigh(held[touched])
+    left = (directions * (strength < _DISTINCT)[:, None, :]) @ directions.transpose(0, 2, 1)
+    # Exact zeros and ones let the solver treat axis-aligned supports as plain Dirichlet conditions.
+    free[touched] = np.where(np.abs(left - np.rint(left)) < 1e-12, np.rint(left), left)
+    return free
+
+
+def hold(bezier: BezierMesh, supports: Sequence[Support]) -> tuple[np.ndarray, np.ndarray]:
+    """The free projectors (nodes, 3, 3) and imposed coefficients (nodes, 3) of the rigid supports. Collective."""
+    count = len(bezier.weights.x.array)
+    held, pulled, imposed = np.zeros((count, 3, 3)), np.zeros((count, 3)), np.zeros((count, 3))
+    with together(bezier.mesh.comm):
+        demands = [
+            (nodes, projectors, np.asarray(support.displacement or (0.0, 0.0, 0.0), dtype=float))
+            for support in supports
+            if support.stiffness is None
+            for nodes, projectors in _held_nodes(bezier, support)
+        ]
+        for nodes, projectors, target in demands:
+            np.add.at(held, nodes, projectors)
+            np.add.at(pulled, nodes, projectors @ target)
+        moved = np.flatnonzero(pulled.any(axis=1))
+        imposed[moved] = (np.linalg.pinv(held[moved], rcond=_DISTINCT / 2) @ pulled[moved, :, None])[..., 0]
+        largest = max((np.linalg.norm(target) for *_, target in demands), default=0.0)
+        for nodes, projectors, target in demands:
+            if (np.abs(projectors @ (imposed[nodes] - target)[..., None]) > 0.05 * largest).any():
+                raise InputError(
+                    "Two supports meet and ask for different displacements there. Keep them apart, or let them agree."
+                )
+    return free_projectors(held), imposed * bezier.weights.x.array[:, None]
+
+
+def _held_nodes(bezier: BezierMesh, support: Support) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    picked = select(bezier.part, support.on)
+    boundary = bezier.boundary
+    if support.fix != "normal":
+        for nodes in [boundary.faces[n] for n in picked.faces] + [boundary.edges[n] for n in picked.edges]:
+            yield nodes, np.diag(support.axes)[None]
+        return
+    for number in picked.faces:
+        face, nodes = bezier.part.face(number), boundary.faces[number]
+        if face.plane is not None:
+            yield nodes, _outer(face.plane[1][None])
+        elif len(nodes):
+            # The normal under the control point, not at the node, lets a cylinder or a sphere turn exactly.
+            under = face.invert(bezier.control_points()[nodes], boundary.parameters[number])
+            yield nodes, _outer(face.normals(under))
+
+
+def _outer(directions: np.ndarray) -> np.ndarray:
+    return directions[:, :, None] * directions[:, None, :]
+
+
+def mirror_faces(part: Part, supports: Sequence[Support]) -> tuple[int, ...]:
+    """The planar faces that are held along their normal and in no other way: planes of symmetry."""
+    is_mirror: dict[int, bool] = {}
+    for support in supports:
+        for number in select(part, support.on).faces:
+            plane = part.face(number).plane
+            along_normal = plane is not None and (
+                support.fix == "normal" or np.allclose(support.axes, np.abs(plane[1]), atol=1e-6)
+            )
+            is_mirror[number] = is_mirror.get(number, True) and along_normal and support.stiffness is None
+    return tuple(number for number, verdict in is_mirror.items() if verdict)
+
+
+def check_support(part: Part, support: Support) -> None:
+    picked = select(part, support.on)
+    if support.fix == "normal" and picked.edges:
+        raise InputError('fix = "normal" needs faces: an edge has no single normal. Give axes instead.')
+    if support.stiffness is not None and picked.faces and picked.edges:
+        raise InputError("A mount lies on faces or on edges, not on both. Split it in two.")
+
+
+def check_movable(design: Design, supports: Sequence[Support]) -> None:
+    """Held directions are taken once per mesh, so they cannot follow a face that turns."""
+    for support in supports:
+        if support.fix == "normal" and support.stiffness is None:
+            for number in set(select(design.part, support.on).faces) & set(design.faces):
+                raise InputError(
+                    f'Face {number} may move, and has a support with fix = "normal". Hold it along axes, or keep it.'
+                )
+
+
+def check_held(part: Part, supports: Sequence[Support]) -> None:
+    """Refuse supports that leave a rigid motion free, and name it. Needs no mesh."""
+    if not supports:
+        raise InputError("Nothing holds the part, so a load would accelerate it. Add a [[support]].")
+    centre = part.bounds.mean(axis=0)
+    rows = [np.zeros((6, 6))]
+    for support in supports:
+        for points, directions in _held_samples(part, support):
+            arms = (points - centre) / part.diagonal
+            rows.append(np.hstack([directions, np.cross(arms, directions)]))
+    _, resistance, motions = np.linalg.svd(np.vstack(rows), full_matrices=False)
+    free = motions[resistance < 1e-5 * resistance[0]]
+    if len(free):
+        raise InputError(
+            f"The supports leave the part free to {_describe(free, centre, part.diagonal)}. "
+            "Add a [[support]] that stops this, or hold more axes with fix."
+        )
+
+
+def _held_samples(part: Part, support: Support) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    picked = select(part, support.on)
+    sides = [(part.face(n), part.edge(e)) for n in picked.faces for e in part.face(n).edges]
+    for face, edge in sides + [(None, part.edge(n)) for n in picked.edges]:
+        if edge.is_degenerate:
+            continue
+        along = np.linspace(*edge.interval, 7)
+        if face is not None and support.fix == "normal":
+            uv = np.vstack([*edge.uv(face.number, along), face.invert(face.point[None])])
+            yield face.evaluate(uv), face.normals(uv)
+        else:
+            points = edge.evaluate(along) if face is None else np.vstack([edge.evaluate(along), face.point])
+            for axis in np.flatnonzero(support.axes):
+                yield points, np.tile(np.eye(3)[axis], (len(points), 1))
+
+
+def _describe(free: np.ndarray, centre: np.ndarray, size: float) -> str:
+    """Name rigid motions, given as rows of a translation and a rotation."""
+    mixing, turning, _ = np.linalg.svd(free[:, 3:])
+    rotations = int((turning > 1e-4).sum())
+    motions = mixing.T @ free
+    names = [f"slide along {name}" for name in _direction_names(motions[rotations:, :3])]
+    if rotations == 1:
+        shift, turn = motions[0, :3], motions[0, 3:]
+        through = centre + size * np.cross(turn, shift) / (turn @ turn)
+        point = ", ".join(f"{value:.4g}" for value in np.where(np.abs(through) < 1e-9 * size, 0, through))
+        names.append(f"rotate about the axis along {_direction_names(turn[None])[0]} through ({point})")
+    else:
+        names += [f"rotate about {name}" for name in _direction_names(motions[:rotations, 3:])]
+    return " and to ".join(names)
+
+
+def _direction_names(span: np.ndarray) -> list[str]:
+    if not len(span):
+        return []
+    basis = np.linalg.svd(span, full_matrices=False)[2]
+    axes = [axis for axis, share in zip("xyz", (basis**2).sum(axis=0), strict=True) if share > 1 - 1e-6]
+    if len(axes) == len(basis):
+        return axes
+    return ["(" + ", ".join(f"{value + 0:.3g}" for value in row.round(6)) + ")" for row in basis]

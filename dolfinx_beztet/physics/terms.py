@@ -1,0 +1,151 @@
+"""The terms of elasticity's weak form. Each knows how its own coefficients depend on the shape."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.mesh import meshtags
+from ufl.classes import Expr
+
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.mesh.pullback import GeometryMap
+from dolfinx_beztet.physics.integral import Integral, lone_measure
+from dolfinx_beztet.solvers import compile_form
+
+
+def constant(bezier: BezierMesh, value: object) -> fem.Constant:
+    """Numbers enter forms as Constants, so that a compiled form serves every case."""
+    return fem.Constant(bezier.mesh, np.array(value, dtype=float))
+
+
+class Term:
+    """The integral of a linear or bilinear `integrand` over a selection, or the volume. Methods are collective."""
+
+    def __init__(self, bezier: BezierMesh, integrand: Callable[..., Expr], on: Selector | None = None) -> None:
+        self._bezier = bezier
+        self._integrand = integrand
+        self._measure = lone_measure(bezier, on)
+        self._integrals: dict[tuple[Expr, ...], Integral] = {}
+
+    def refresh(self) -> None:
+        """Follow the mesh to its present shape."""
+
+    def integral(self, *functions: Expr) -> Integral:
+        if functions not in self._integrals:
+            self._integrals[functions] = Integral(self._bezier, self._mapped(*functions))
+        return self._integrals[functions]
+
+    def _mapped(self, *functions: Expr) -> ufl.Form:
+        return self._bezier.pull_back(self._integrand(*functions) * self._measure)
+
+    def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
+        return self.integral(*functions).shape_gradient()
+
+    def matrix_forms(self) -> list[fem.Form]:
+        """Compiled forms whose sum is the term's matrix, for as long as the same cells are curved."""
+        bezier = self._bezier
+        space = bezier.functionspace((3,))
+        arguments = ufl.TrialFunction(space), ufl.TestFunction(space)
+        if self._measure.integral_type() != "cell":
+            return [compile_form(self._mapped(*arguments))]
+        cells = np.arange(len(bezier.curved), dtype=np.int32)
+        dx = ufl.dx(domain=bezier.mesh, subdomain_data=meshtags(bezier.mesh, 3, cells, bezier.curved.astype(np.int32)))
+        integrand = self._integrand(*arguments)
+        affine = GeometryMap(bezier.corners, None, bezier.degree).map_form(integrand * dx(0), {})
+        return [compile_form(affine), compile_form(bezier.pull_back(integrand * dx(1)))]
+
+
+class SpreadTerm(Term):
+    """A term divided by the area or length of its selection, which may change with the shape."""
+
+    def __init__(self, bezier: BezierMesh, integrand: Callable[..., Expr], on: Selector | None) -> None:
+        self._per_size = constant(bezier, 1)
+        super().__init__(bezier, lambda *functions: self._per_size * integrand(*functions), on)
+        self._size = Integral(bezier, bezier.pull_back(1 * self._measure))
+
+    def refresh(self) -> None:
+        self._per_size.value = 1 / self._size.value()
+
+    def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
+        integral = self.integral(*functions)
+        return integral.shape_gradient() - integral.value() * self._per_size.value * self._size.shape_gradient()
+
+
+class ResultantTerm(Term):
+    """The traction `distribution(r)`, with r the rigid motion that gives it the asked force and moment about `pole`.
+
+    A pure moment needs no pole. A `resultant` of three numbers is a force alone, and r then a translation.
+    """
+
+    def __init__(
+        self,
+        bezier: BezierMesh,
+        distribution: Callable[[Expr], Expr],
+        on: Selector | None,
+        resultant: np.ndarray,
+        pole: np.ndarray | None,
+    ) -> None:
+        super().__init__(bezier, lambda v: ufl.dot(self._traction, v), on)
+        self._amplitudes, self._multipliers = constant(bezier, np.zeros(6)), constant(bezier, np.zeros(6))
+        # Arms from the selection's own centre, in its own size, keep the six equations well conditioned.
+        x = ufl.SpatialCoordinate(bezier.mesh)
+        self._origin, self._radius = constant(bezier, np.zeros(3)), constant(bezier, 1)
+        self._arm = (x - self._origin) / self._radius
+        self._traction = distribution(self._rigid(self._amplitudes))
+        self._centre_on_selection()
+        self._target = np.array(resultant, dtype=float)
+        if pole is not None:
+            self._target[3:] += np.cross(pole - self._origin.value, resultant[:3])
+        self._target[3:] /= self._radius.value
+        self._inverse = np.zeros((len(resultant), len(resultant)))
+
+    def _centre_on_selection(self) -> None:
+        bezier = self._bezier
+        size = Integral(bezier, bezier.pull_back(1 * self._measure)).value()
+        axis = constant(bezier, np.zeros(3))
+        first_moment = Integral(bezier, bezier.pull_back(ufl.dot(self._arm, axis) * self._measure))
+        self._origin.value = np.array([_along(first_moment, axis, k) for k in range(3)]) / size
+        self._radius.value = size if self._measure.integral_type() == "ridge" else np.sqrt(size)
+
+    def _rigid(self, motion: fem.Constant) -> Expr:
+        shift, turn = (ufl.as_vector([motion[start + k] for k in range(3)]) for start in (0, 3))
+        return shift + ufl.cross(turn, self._arm)
+
+    @cached_property
+    def _rigid_work(self) -> Integral:
+        return self.integral(self._rigid(self._multipliers))
+
+    def refresh(self) -> None:
+        modes = range(len(self._target))
+        work = np.zeros((len(modes), len(modes)))
+        for k in modes:
+            self._multipliers.value = np.eye(6)[k]
+            work[k] = [_along(self._rigid_work, self._amplitudes, j) for j in modes]
+        self._inverse = np.linalg.pinv(work, rcond=1e-5)
+        amplitudes = self._inverse @ self._target
+        if np.linalg.norm(work @ amplitudes - self._target) > 1e-3 * np.linalg.norm(self._target):
+            raise InputError(
+                "A load cannot be carried where it is put: a straight edge takes no moment about itself, and a "
+                "bearing no force along the pin or away from its faces. Select other faces, or use `force`."
+            )
+        self._amplitudes.value = np.pad(amplitudes, (0, 6 - len(modes)))
+
+    def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
+        modes = range(len(self._target))
+        integral = self.integral(*functions)
+        amplitudes = self._amplitudes.value.copy()
+        work = [_along(integral, self._amplitudes, j) for j in modes]
+        self._amplitudes.value = amplitudes
+        # The multipliers account for the amplitudes' own change, which keeps the resultant as it is.
+        self._multipliers.value = np.pad(self._inverse.T @ work, (0, 6 - len(modes)))
+        return integral.shape_gradient() - self._rigid_work.shape_gradient()
+
+
+def _along(integral: Integral, vector: fem.Constant, axis: int) -> float:
+    """The integral with a Constant in it set to a unit vector."""
+    vector.value = np.eye(len(vector.value))[axis]
+    return integral.value()

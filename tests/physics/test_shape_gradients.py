@@ -1,0 +1,75 @@
+"""Each response's derivative by the control points against finite differences, on curved, rational, skewed cells."""
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+from mpi4py import MPI
+
+import dolfinx_beztet as beztet
+from dolfinx_beztet import AttachedMass, Elasticity, Functional, Load, Material, State, Support
+
+SHARPNESS = 16.0
+
+
+@pytest.fixture(scope="module")
+def bezier(data, skew):
+    part = skew.part(beztet.read_part(data / "sphere.step", "m"))
+    return beztet.create_mesh(MPI.COMM_WORLD, part, 2.5, 2)
+
+
+def assert_second_order(bezier, responses):
+    start = bezier.weighted_points.x.array.copy()
+    direction = 2e-4 * np.random.default_rng(1).normal(size=len(start))
+    # A first move makes every cell curved, as the random ones will.
+    bezier.move(start := start + 10 * direction[::-1])
+    values = np.array([response.smooth(SHARPNESS) for response in responses.values()])
+    slopes = np.array([response.gradient(SHARPNESS).ravel() @ direction for response in responses.values()])
+    remainders = []
+    for step in (1, 1 / 4):
+        bezier.move(start + step * direction)
+        remainders.append([response.smooth(SHARPNESS) for response in responses.values()] - values - step * slopes)
+    orders = dict(zip(responses, np.log(np.abs(np.divide(*remainders))) / np.log(4), strict=True))
+    assert orders == pytest.approx(dict.fromkeys(responses, 2), abs=0.1)
+
+
+def test_every_load_support_and_response(bezier, skew):
+    assert np.ptp(bezier.weights.x.array) > 1e-3
+    inner, outer, base = skew.near(0.577, 0.577, 0.577), skew.near(2.31, 2.31, 2.31), skew.near(2, 2, 0)
+    rim = {"edge_near": skew.point(0, 2.83, 2.83)}
+    loads = [
+        Load(inner, pressure=3, case="pressure"),
+        Load(rim, force=[1, -2, 0.5], case="edge"),
+        Load(outer, force=[1, 2, 3], at=skew.point(5, 1, 7), moment=[4, 0, -9], case="remote"),
+        Load(inner, bearing=skew.vector(1, 1.2, 0.9), case="bearing"),
+        Load(gravity=[0, 1, -2], case="gravity"),
+        Load(spin=[0.3, 0.1, 0.5], at=skew.point(1, 0, 0), case="spin"),
+    ]
+    supports = [Support(base, "normal"), Support(skew.near(0, 2, 2), stiffness=900.0)]
+    elasticity = Elasticity(bezier, Material(1000, 0.3, 0.2), supports, loads, [AttachedMass(outer, 4.0)])
+    responses = {load.case: elasticity.compliance(load.case) for load in loads}
+    responses |= {
+        "mass": elasticity.mass(),
+        "displacement": elasticity.displacement(rim, case="pressure"),
+        "max_displacement": elasticity.max_displacement(case="gravity"),
+        "stress": elasticity.stress(exclude=rim, case="remote"),
+        "frequency": elasticity.frequency(),
+        "lowered": elasticity.frequency(2, lowered=True),
+        "arithmetic": 1 - 2 / elasticity.mass() * (elasticity.compliance("spin") + 3),
+    }
+    assert_second_order(bezier, responses)
+
+
+def test_an_imposed_displacement(bezier, skew):
+    supports = [Support(skew.near(0.577, 0.577, 0.577), displacement=[0.01, 0, 0.02]), Support(skew.near(2.3, 2.3, 2.3))]
+    elasticity = Elasticity(bezier, Material(1000, 0.3), supports, [Load(skew.near(2, 2, 0), pressure=5)])
+    assert_second_order(bezier, {"compliance": elasticity.compliance(), "stress": elasticity.stress()})
+
+
+def test_a_chain_of_the_users_own_unsymmetric_and_nonlinear_states(bezier, skew):
+    space = bezier.functionspace()
+    first, second, v = fem.Function(space), fem.Function(space), ufl.TestFunction(space)
+    bcs = [bezier.dirichletbc(1.0, skew.near(2, 2, 0), space)]
+    State(bezier, (ufl.dot(ufl.grad(first), ufl.grad(v)) + (first.dx(0) - 1) * v) * ufl.dx, first, bcs)
+    State(bezier, ((1 + second**2) * ufl.dot(ufl.grad(second), ufl.grad(v)) - first * v) * ufl.dx, second, bcs)
+    assert_second_order(bezier, {"flux": Functional(bezier, second**2 * ufl.ds)})
