@@ -61,7 +61,10 @@ def test_every_load_support_and_response(bezier, skew):
 
 
 def test_an_imposed_displacement(bezier, skew):
-    supports = [Support(skew.near(0.577, 0.577, 0.577), displacement=[0.01, 0, 0.02]), Support(skew.near(2.3, 2.3, 2.3))]
+    supports = [
+        Support(skew.near(0.577, 0.577, 0.577), displacement=[0.01, 0, 0.02]),
+        Support(skew.near(2.3, 2.3, 2.3)),
+    ]
     elasticity = Elasticity(bezier, Material(1000, 0.3), supports, [Load(skew.near(2, 2, 0), pressure=5)])
     assert_second_order(bezier, {"compliance": elasticity.compliance(), "stress": elasticity.stress()})
 

@@ -43,7 +43,11 @@ def tip(bar, skew):
 
 def test_force_traction_and_pressure_stretch_alike(tip, ends, skew):
     root, end = ends
-    for load in (Load(end, force=skew.vector(60, 0, 0)), Load(end, traction=skew.vector(2, 0, 0)), Load(end, pressure=-2)):
+    for load in (
+        Load(end, force=skew.vector(60, 0, 0)),
+        Load(end, traction=skew.vector(2, 0, 0)),
+        Load(end, pressure=-2),
+    ):
         np.testing.assert_allclose(tip([Support(root)], [load]), [2 * LENGTH / YOUNG, 0, 0], atol=1e-10)
 
 

@@ -1,0 +1,3 @@
+from dolfinx_beztet.cli import main
+
+main()

@@ -1,0 +1,220 @@
+"""From a case file to the objects of the Python API, refusing all that can be refused before any meshing."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from dolfinx_beztet import mma
+from dolfinx_beztet.cad import Part, read_part, select, select_region
+from dolfinx_beztet.case import schema
+from dolfinx_beztet.case.plausibility import check_memory, material_warnings
+from dolfinx_beztet.case.responses import STATIC_KINDS, CasePhysics, Request, create_thicknesses, name_request
+from dolfinx_beztet.case.text import read_tables
+from dolfinx_beztet.case.validation import Faults, validate
+from dolfinx_beztet.design import Design, FaceDesign, Variable, create_design
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh import LocalSize
+from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
+from dolfinx_beztet.physics import AttachedMass, Load, Material, Support
+from dolfinx_beztet.physics.elasticity import load_case_names, pick_load_cases
+from dolfinx_beztet.physics.loads import check_load, check_not_on_clamp
+from dolfinx_beztet.physics.supports import check_held, check_movable, check_support, mirror_faces
+
+type Purpose = Literal["analyze", "check", "optimize"]
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    source: Path  # the CAD file
+    part: Part
+    mesh: MeshSettings
+    physics: CasePhysics
+    probes: Sequence[schema.Probe]
+    design: Design | None
+    problem: Problem | None  # if the case has design faces and an objective
+    warnings: Sequence[str]
+    fingerprint: str  # of all that a resumed run must share with its checkpoint
+
+
+def read_case(path: Path, overrides: Sequence[str], purpose: Purpose, machines: int = 1) -> Case:
+    """Raises one InputError that lists every fault.
+
+    An analysis leaves the design tables unread, so that it also runs on a part whose design faces have moved.
+    """
+    return _Reader(path, read_tables(path, overrides)).read(purpose, machines)
+
+
+class _Reader:
+    """Each step builds what it can from the tables that are sound, and notes what is wrong with the others."""
+
+    def __init__(self, path: Path, tables: dict[str, Any]) -> None:
+        self._path, self._raw = path, tables
+        self._faults = Faults(str(path))
+        self._tables = validate(tables, self._faults)
+        self._part: Part | None = None
+        for geometry in self._tables["geometry"].values():
+            with self._faults.under("geometry.file"):
+                self._part = read_part(geometry.file, geometry.unit, geometry.solid)
+        self._material = next(iter(self._each("material", Material)), None)
+        self._supports = self._each("support", Support, check_support)
+        self._loads = self._each("load", Load, lambda part, load: check_load(part, load, self._material))
+        self._masses = self._each("mass", AttachedMass)
+        is_known = not self._faults.touch("support", "load")
+        self._cases = load_case_names(self._supports, self._loads) if is_known else None
+        self._requests: dict[str, Request] = {}
+
+    def _each[T](self, name: str, kind: Callable[..., T], check: Callable[[Part, T], None] | None = None) -> list[T]:
+        built = []
+        for key, table in self._tables[name].items():
+            if self._part is not None and getattr(table, "on", None) is not None:
+                with self._faults.under(f"{key}.on"):
+                    select(self._part, table.on)
+            with self._faults.under(key):
+                built.append(kind(**table.given()))
+                if check is not None and self._part is not None and not self._faults.has(f"{key}.on"):
+                    check(self._part, built[-1])
+        return built
+
+    def read(self, purpose: Purpose, machines: int) -> Case:
+        faults = self._faults
+        goal = self._goal()
+        constraints = self._constraints()
+        self._check_statics()
+        mesh = self._mesh(machines)
+        optimizer = self._optimizer()
+        design = None if purpose == "analyze" else self._design(is_needed=purpose == "optimize")
+        if purpose == "optimize" and "objective" not in self._raw:
+            faults.add("objective", 'The table is missing. Add [objective] with, say, minimize = "compliance".')
+        faults.raise_any()
+        assert self._part is not None and self._material is not None
+        for kind in ["volume", *(["compliance", "stress"] if self._cases else [])]:
+            name_request(self._requests, Request(kind), "overall")
+        solver = self._tables["solver"].get("solver", schema.Solver())
+        thicknesses = create_thicknesses(self._requests, design or self._part)
+        physics = CasePhysics(
+            self._material, self._supports, self._loads, self._masses, solver.petsc_options, self._requests, thicknesses
+        )
+        problem = None
+        if design and goal:
+            problem = Problem(design, physics, goal.get("minimize"), goal.get("maximize"), constraints, mesh, optimizer)
+        warnings = material_warnings(self._part.unit, self._material)
+        probes = list(self._tables["probe"].values())
+        return Case(
+            self._path.stem,
+            Path(self._tables["geometry"]["geometry"].file),
+            self._part,
+            mesh,
+            physics,
+            probes,
+            design,
+            problem,
+            warnings,
+            self._fingerprint(),
+        )
+
+    def _request(self, kind: str, table: schema.ResponseKeys, is_lowered: bool) -> str:
+        keys = {key: value for key, value in table.given().items() if key in schema.ResponseKeys.model_fields}
+        request = Request(kind, keys | ({"lowered": True} if kind == "frequency" and is_lowered else {}))
+        name = name_request(self._requests, request)
+        request.check(self._part, self._material, self._cases)
+        return name
+
+    def _goal(self) -> dict[str, str]:
+        for key, table in self._tables["objective"].items():
+            with self._faults.under(key):
+                if (table.minimize is None) == (table.maximize is None):
+                    raise InputError("Give either minimize or maximize.")
+                name = self._request(table.minimize or table.maximize, table, table.minimize is not None)
+                return {"minimize" if table.minimize else "maximize": name}
+        return {}
+
+    def _constraints(self) -> list[Constraint]:
+        constraints = []
+        for key, table in self._tables["constraint"].items():
+            with self._faults.under(key):
+                name = self._request(table.response, table, table.min is None)
+                constraints.append(Constraint(name, table.max, table.min))
+        return constraints
+
+    def _check_statics(self) -> None:
+        faults, kinds = self._faults, {request.kind for request in self._requests.values()}
+        is_static = self._cases or self._tables["probe"] or kinds & set(STATIC_KINDS)
+        if not is_static and (kinds & {"frequency", "thickness"} or faults.touch("objective", "constraint")):
+            return
+        if self._cases is not None:
+            with faults.under("load"):
+                pick_load_cases(self._cases, None)
+                if all(load.is_zero for load in self._loads) and not load_case_names(self._supports, []):
+                    raise InputError("Every load is zero. Give one of them a size.")
+        if self._part is not None and not faults.touch("support"):
+            with faults.under("support"):
+                check_held(self._part, self._supports)
+            if not faults.touch("load"):
+                for key, load in zip(self._tables["load"], self._loads, strict=True):
+                    with faults.under(key):
+                        check_not_on_clamp(self._part, load, self._supports)
+        for key, probe in self._tables["probe"].items():
+            with faults.under(key):
+                if self._cases:
+                    pick_load_cases(self._cases, probe.case)
+                if self._part is not None and not self._part.reaches(probe.at):
+                    raise InputError(f"at = {probe.at} lies outside the part. Pick a point inside it or on it.")
+
+    def _mesh(self, machines: int) -> MeshSettings:
+        table = self._tables["mesh"].get("mesh", schema.Mesh())
+        mesh = MeshSettings()
+        for index, local in enumerate(table.local):
+            with self._faults.under(f"mesh.local[{index}].on"):
+                if self._part is not None:
+                    select_region(self._part, local.on)
+        with self._faults.under("mesh"):
+            mesh = MeshSettings(**table.given("local"), local=[LocalSize(item.on, item.size) for item in table.local])
+        if self._part is not None and not self._faults.touch("mesh"):
+            with self._faults.under("mesh.size"):
+                check_memory(self._part, mesh, machines)
+        if mesh.motion == "paper" and self._material is not None:
+            return replace(mesh, motion_poisson=self._material.poisson)
+        return mesh
+
+    def _optimizer(self) -> OptimizerSettings:
+        table = self._tables["optimizer"].get("optimizer", schema.Optimizer())
+        with self._faults.under("optimizer"):
+            return OptimizerSettings(**table.given("mma"), mma=mma.Settings(**(table.mma or schema.Mma()).given()))
+        return OptimizerSettings()
+
+    def _design(self, is_needed: bool) -> Design | None:
+        items = [*self._each("design", FaceDesign), *self._each("variable", Variable)]
+        part = self._part
+        if not (items or is_needed) or part is None or self._faults.touch("design", "variable"):
+            return None
+        with self._faults.under("design" if "design" in self._raw or not items else "variable"):
+            if not items:
+                raise InputError("Nothing may move. Add a [[design]] that names the faces which may change.")
+            if self._faults.touch("support", "load", "mass"):
+                return create_design(part, items)
+            conditions = [*self._supports, *self._loads, *self._masses]
+            keep = {face for item in conditions if item.on is not None for face in select(part, item.on).faces}
+            design = create_design(part, items, keep=sorted(keep), mirrors=mirror_faces(part, self._supports))
+            check_movable(design, self._supports)
+            return design
+        return None
+
+    def _fingerprint(self) -> str:
+        """Where the files lie, what is probed and when to stop may all change without spoiling a checkpoint."""
+        geometry = self._tables["geometry"]["geometry"]
+        content = {
+            key: given
+            for name, tables in self._tables.items()
+            for key, table in tables.items()
+            if name not in ("probe", "solver")
+            and (
+                given := table.model_dump(exclude_defaults=True, exclude={"file", "max_iterations", "verify_tolerance"})
+            )
+        }
+        digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
+        digest.update(Path(geometry.file).read_bytes().replace(b"\r\n", b"\n"))
+        return digest.hexdigest()

@@ -1,0 +1,158 @@
+"""A case file as people save it, to plain tables; and `--set` on top."""
+
+import codecs
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from dolfinx_beztet.errors import InputError
+
+ARRAYS_OF_TABLES = ("support", "load", "mass", "probe", "design", "variable", "constraint", "local")
+# The values of these keys are words of ours; all other text is the user's, and keeps its letter case.
+_WORD_KEYS = {
+    "unit",
+    "fix",
+    "move",
+    "extrude",
+    "update",
+    "motion",
+    "weights",
+    "rule",
+    "minimize",
+    "maximize",
+    "response",
+}
+_HINTS = {
+    r'"[^"]*\\[^"]*"': "Write a Windows path with forward slashes, or in 'single quotes'.",
+    r"[“”‘’„]": 'Use plain quotes ("), not typographic ones.',
+    r"[−–—]": "Use a plain minus sign (-).",
+    r"=\s*-?\d+,\d+\s*(#.*)?$": "Use a decimal point, not a comma.",
+    r"[\s=\[,]-?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on both sides, as in 0.3 or 2.0.",
+    r"=\s*[\d.]+\s*%": 'Put a share in quotes: "90%".',
+    r"=\s*[\d.eE+-]+\s+[A-Za-z]": "Give the bare number, without a unit.",
+    r"=\s*[A-Za-z]": "Put text in quotes.",
+}
+
+
+def read_tables(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
+    """The case's tables, with `geometry.file` as a path that exists from the working directory if it can."""
+    tables = _normalise(_parse(path, _decode(path)))
+    geometry = tables.get("geometry")
+    if isinstance(geometry, dict) and isinstance(geometry.get("file"), str):
+        geometry["file"] = str(_find(path.parent, geometry["file"]))
+    for override in overrides:
+        _override(tables, override, path.parent)
+    return _normalise(tables)
+
+
+def _decode(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"The case file {path} cannot be read: {error.strerror}. Check its name.") from error
+    if raw.lstrip().startswith(b"ISO-10303") or path.suffix.lower() in (".igs", ".iges"):
+        raise InputError(f"{path} is a CAD file, not a case. `beztet inspect` writes a starter case for it.")
+    encodings = ["utf-8-sig", "cp1252"]
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in raw[:2]:
+        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
+    for encoding in encodings:
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if not text.strip():
+            raise InputError(f"The case file {path} is empty. `beztet inspect PART` writes a starter case.")
+        return re.sub(r"\r\n?", "\n", text)
+    raise InputError(f"The case file {path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    # TOML would read the backslashes of a Windows path as escapes, and "parts\beam.step" as holding a backspace.
+    text = re.sub(
+        r'(?i)(\bfile\s*=\s*")([^"\n]*)"',
+        lambda match: match[1] + re.sub(r"\\\\|\\(?!u[0-9a-f]{4})", "/", match[2], flags=re.I) + '"',
+        text,
+    )
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.rstrip("\n").split("\n")[int(number[1]) - 1 if number else -1]
+        hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line)), "Correct that line.")
+        if "\N{NO-BREAK SPACE}" in line:
+            hint = "The line holds a no-break space: type it again with plain spaces."
+        if "twice" in str(error) or "overwrite" in str(error):
+            hint = "Give each key once, and write a table that repeats with double brackets, as in [[load]]."
+        raise InputError(f"{path} is not valid TOML: {error}.\n    {line[:120]!r}\n{hint}") from error
+
+
+def _normalise(value: Any, key: str = "") -> Any:
+    if isinstance(value, list):
+        return [_normalise(item) for item in value]
+    if isinstance(value, dict):
+        table = {name.lower(): _normalise(item, name.lower()) for name, item in value.items()}
+        if len(table) < len(value):
+            twice = next(name for name in table if sum(other.lower() == name for other in value) > 1)
+            raise InputError(f"The key {twice} stands twice, in different letter case. Keep one of them.")
+        return [table] if key in ARRAYS_OF_TABLES else table
+    return value.strip().lower() if isinstance(value, str) and key in _WORD_KEYS else value
+
+
+def _find(folder: Path, name: str) -> Path:
+    """The named file, forgiving what Windows and macOS forgive: letter case, and how an accent is encoded."""
+
+    def folded(text: str) -> str:
+        return unicodedata.normalize("NFC", text).casefold()
+
+    if "\0" in name or not name.strip():
+        raise InputError(f"geometry.file = {name!r} names no file. Give the path of a STEP or IGES file.")
+    wanted = folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (Path's raises for "~$lock.step")
+    found = Path(wanted.anchor)
+    for step in wanted.relative_to(wanted.anchor).parts:
+        if found.is_dir() and not (found / step).exists():
+            alike = [entry.name for entry in found.iterdir() if folded(entry.name) == folded(step)]
+            step = alike[0] if len(alike) == 1 else step
+        found /= step
+    return found
+
+
+def _override(tables: dict[str, Any], override: str, folder: Path) -> None:
+    key, equals, text = (piece.strip() for piece in override.partition("="))
+    steps = re.findall(r"[^.\[\]]+", key.lower())
+    if not equals or not steps:
+        raise InputError(f"--set {override} is not of the form KEY=VALUE, as in --set mesh.degree=2.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    if steps == ["geometry", "file"]:
+        from_here, from_case = _find(Path(), str(value)), _find(folder, str(value))
+        value = str(from_case if from_case.exists() and not from_here.exists() else from_here)
+    holder: Any = tables
+    for depth, step in enumerate(steps):
+        if isinstance(holder, list) and len(holder) == 1 and not step.isdecimal():
+            holder = holder[0]
+        parent = ".".join(steps[:depth])
+        if isinstance(holder, list) and not (step.isdecimal() and int(step) < len(holder)):
+            raise InputError(f"--set {key}: {parent} has {len(holder)} entries. Name one, from {parent}[0] on.")
+        if not isinstance(holder, list | dict):
+            raise InputError(f"--set {key}: {parent} is a value, not a table. Set it as a whole.")
+        slot = int(step) if isinstance(holder, list) else step
+        if depth == len(steps) - 1:
+            holder[slot] = value  # type: ignore[index]
+        else:
+            holder = holder[slot] if isinstance(holder, list) else holder.setdefault(slot, {})  # type: ignore[index]
+
+
+def suggestion(word: str, choices: Sequence[str]) -> str:
+    close = get_close_matches(word, choices, 1)
+    return f"Did you mean {close[0]}?" if close else f"The choices are {', '.join(choices)}."

@@ -1,0 +1,91 @@
+"""Gathering all that is wrong with a case, each fault under its key."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from dolfinx_beztet.case.schema import CASE_FORMAT, NESTED_TABLES, REPEATED_TABLES, SINGLE_TABLES, Table
+from dolfinx_beztet.case.text import suggestion
+from dolfinx_beztet.errors import InputError
+
+
+class Faults:
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._found: list[tuple[str, str]] = []
+
+    def add(self, key: str, message: str) -> None:
+        self._found.append((key, message))
+
+    @contextmanager
+    def under(self, key: str) -> Iterator[None]:
+        """Note an InputError in the block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.add(key, str(error))
+
+    def has(self, key: str) -> bool:
+        return any(key == found for found, _ in self._found)
+
+    def touch(self, *tables: str) -> bool:
+        """Whether any of these tables is at fault, so that a check built on them would only echo that."""
+        return any(re.split(r"[.\[]", key)[0] in tables for key, _ in self._found)
+
+    def raise_any(self) -> None:
+        if self._found:
+            lines = [f"  {key}: {message}" for key, message in dict.fromkeys(self._found)]
+            raise InputError("\n".join([f"{self._source} cannot be run:", *lines]))
+
+
+def validate(tables: dict[str, Any], faults: Faults) -> dict[str, dict[str, Any]]:
+    """For each kind of table, those that fit the schema, by keys such as "mesh" and "load[0]"."""
+    schemas = SINGLE_TABLES | REPEATED_TABLES
+    for name in tables:
+        if name not in (*schemas, "format"):
+            faults.add(name, f"There is no such table. {suggestion(name, list(schemas))}")
+    if tables.get("format", CASE_FORMAT) != CASE_FORMAT:
+        faults.add("format", f"This version reads format {CASE_FORMAT}, not {tables['format']!r}. Upgrade it.")
+    for name in ("geometry", "material"):
+        if name not in tables:
+            faults.add(name, f"The table is missing. Add [{name}].")
+    valid: dict[str, dict[str, Any]] = {name: {} for name in schemas}
+    for name in (name for name in schemas if name in tables):
+        is_repeated = name in REPEATED_TABLES
+        if isinstance(tables[name], list) != is_repeated:
+            faults.add(name, f"Write it as a table: {f'[[{name}]]' if is_repeated else f'[{name}], once'}.")
+            continue
+        entries = {f"{name}[{i}]": item for i, item in enumerate(tables[name])} if is_repeated else {name: tables[name]}
+        for key, entry in entries.items():
+            try:
+                valid[name][key] = schemas[name].model_validate(entry)
+            except ValidationError as error:
+                for detail in error.errors():
+                    faults.add(*_explain(key, schemas[name], detail))
+    return valid
+
+
+def _explain(key: str, schema: type[Table], detail: ErrorDetails) -> tuple[str, str]:
+    # Pydantic names the member of a union that it tried; that is no key of the user's.
+    steps = [step for step in detail["loc"] if step not in ("float", "int", "str", "bool", "[key]")]
+    key += "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
+    given, context = detail["input"], detail.get("ctx", {})
+    match detail["type"]:
+        case "extra_forbidden":
+            schema = NESTED_TABLES.get(str(steps[0]), schema) if len(steps) > 1 else schema
+            return key, f"There is no such key. {suggestion(str(steps[-1]), list(schema.model_fields))}"
+        case "missing":
+            return key, "The key is missing. Add it."
+        case "literal_error":
+            choices = re.findall(r"'([^']*)'", context["expected"])
+            return key, f"{given!r} is not understood. {suggestion(str(given), choices)}"
+        case "too_short" | "too_long":
+            return key, f"It needs {context.get('min_length') or context['max_length']} numbers, not {given!r}."
+        case "model_type":
+            return key, f"It should be a table, not {given!r}."
+    demand = detail["msg"].replace("Input", "It").replace("valid integer", "whole number").replace("valid ", "")
+    return key, f"{demand}, not {given!r}."

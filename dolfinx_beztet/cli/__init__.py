@@ -1,0 +1,5 @@
+"""The `beztet` command."""
+
+from dolfinx_beztet.cli.ending import main
+
+__all__ = ["main"]

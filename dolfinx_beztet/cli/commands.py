@@ -1,0 +1,154 @@
+"""The commands and their options. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from dolfinx_beztet.cli.ending import deferred_stop, world
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.case import Case, Purpose
+
+app = typer.Typer(
+    help="Structural shape optimisation that never leaves CAD. Exit status: 0 done, 2 input refused, 1 run failed.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: a free NAME-out.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in mesh.degree=2. Repeatable."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in the output folder.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue the run in the output folder.")]
+
+
+def _load(path: Path, overrides: list[str] | None, purpose: "Purpose") -> "Case":
+    comm = world()
+    from dolfinx_beztet.cli.display import say
+    from dolfinx_beztet.jobs import load_case
+    from dolfinx_beztet.output.publishing import system_note
+
+    case = load_case(comm, path, purpose, overrides or ())
+    say(system_note(case, case.part))
+    for warning in case.warnings:
+        say(f"Warning: {warning}")
+    return case
+
+
+def _folder(out: Path | None, name: str, latest: bool) -> Path:
+    comm = world()
+    from dolfinx_beztet.output.folder import default_folder
+    from dolfinx_beztet.parallel import on_root
+
+    return out or on_root(comm, lambda: default_folder(name, latest))
+
+
+@app.command()
+def analyze(case_file: CaseFile, out: Out = None, overrides: Overrides = None, overwrite: Overwrite = False) -> int:
+    """Analyse the part as it is."""
+    case = _load(case_file, overrides, "analyze")
+    from dolfinx_beztet.cli.display import show_result
+    from dolfinx_beztet.jobs import analyze_case
+
+    out = _folder(out, case.name, overwrite)
+    show_result(analyze_case(world(), case, out, overwrite), out, case.warnings)
+    return 0
+
+
+@app.command()
+def optimize(
+    case_file: CaseFile,
+    out: Out = None,
+    overrides: Overrides = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> int:
+    """Find a better shape, and write it as STEP and IGES."""
+    case = _load(case_file, overrides, "optimize")
+    from dolfinx_beztet.cli.display import say, show_iteration, show_result
+    from dolfinx_beztet.jobs import optimize_case
+
+    out = _folder(out, case.name, resume or overwrite)
+    result = optimize_case(world(), case, out, resume, overwrite, show_iteration, deferred_stop)
+    show_result(result, out, case.warnings)
+    if result.status == "interrupted":
+        say(f"The best design so far is {out / 'optimized.step'}. Continue with --resume.")
+    return int(result.status == "interrupted")
+
+
+@app.command()
+def check(case_file: CaseFile, out: Out = None, overrides: Overrides = None) -> int:
+    """Validate a case, and compare every gradient with finite differences. Writes nothing."""
+    case = _load(case_file, overrides, "check")
+    from dolfinx_beztet.cli.display import say, show_checks
+    from dolfinx_beztet.jobs import check_case
+
+    checks = check_case(world(), case)
+    if not checks:
+        say("The case is valid. Nothing in it may move, so there are no gradients to check.")
+        return 0
+    show_checks(checks)
+    failed = [name for name, outcome in checks.items() if not outcome.passed]
+    say(
+        f"Error: the gradient of {', '.join(failed)} is wrong."
+        if failed
+        else "The case is valid, and so are its gradients."
+    )
+    return int(bool(failed))
+
+
+@app.command()
+def inspect(
+    part_file: Annotated[Path, typer.Argument(metavar="PART", help="A STEP or IGES file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")] = False,
+    unit: Annotated[str | None, typer.Option(help="mm, cm, m or in. Default: the file's own.")] = None,
+    solid: Annotated[int | None, typer.Option(help="Which solid, if there are several. Default: the largest.")] = None,
+    out: Out = None,
+) -> int:
+    """List a part's faces, and write a 3D page to pick them from and a starter case."""
+    comm = world()
+    from dolfinx_beztet.cli.inspection import inspect_part
+    from dolfinx_beztet.parallel import on_root
+
+    on_root(comm, lambda: inspect_part(part_file, unit and unit.lower(), solid, as_json, out))
+    return 0
+
+
+@app.command()
+def demo(
+    name: Annotated[
+        Literal["cantilever", "cube", "hammer", "sphere"],
+        typer.Argument(metavar="NAME", help="cantilever, cube, hammer or sphere."),
+    ],
+    out: Out = None,
+    overrides: Overrides = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> int:
+    """Build one of the paper's examples and run it. Leaves case.toml and initial.step to edit and rerun."""
+    comm = world()
+    from dolfinx_beztet.examples import write_example
+    from dolfinx_beztet.parallel import on_root
+
+    folder = _folder(out, name, resume or overwrite)
+    case_file = on_root(comm, lambda: write_example(name, folder, resume, overwrite))
+    if name != "sphere":
+        return optimize(case_file, folder, overrides, resume, overwrite)
+    from dolfinx_beztet.cli.display import say
+    from dolfinx_beztet.examples.convergence import study, write_convergence
+
+    analyze(case_file, folder, overrides, overwrite)
+    say("The error in the energy norm, against the closed form:")
+    rows = []
+    for row in study(comm):
+        rows.append(row)
+        say(str(row))
+    on_root(comm, lambda: write_convergence(rows, folder))
+    say(f"See {folder / 'convergence.png'} and {folder / 'convergence.csv'}")
+    return 0

@@ -1,0 +1,68 @@
+"""What the command prints. Progress goes to standard error, results to standard output, both from rank 0."""
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from dolfinx_beztet.optimization import GradientCheck, Iteration, Result
+
+
+def say(text: str) -> None:
+    if MPI.COMM_WORLD.rank == 0:
+        print(text, file=sys.stderr, flush=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        table.add_row(*(f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row))
+    if MPI.COMM_WORLD.rank == 0:
+        Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def show_iteration(record: Iteration) -> None:
+    responses = "  ".join(f"{name} {value:<12.6g}" for name, value in record.responses.items())
+    say(
+        f"{record.number:4}  {responses} optimality {record.optimality:.1e}  distortion {record.distortion:.2f}  "
+        f"{record.seconds:.2f} s{'  remeshed' if record.remeshed else ''}"
+    )
+
+
+def show_result(result: Result, folder: Path, already_said: Sequence[str]) -> None:
+    if result.objective is None:
+        show_table(["response", "value"], result.final.items())
+    else:
+        show_table(
+            ["response", "initial", "final", "on a fresh mesh"],
+            (
+                [name, result.initial[name], final, result.verified.get(name, "")]
+                for name, final in result.final.items()
+            ),
+        )
+    for warning in result.warnings:
+        if warning not in already_said:
+            say(f"Warning: {warning}")
+    after = f" after {result.iterations} iterations" if result.objective else ""
+    say(f"Status: {result.status}{after}, {result.dofs} unknowns, {result.seconds:.1f} s. See {folder / 'report.html'}")
+
+
+def show_checks(checks: Mapping[str, GradientCheck]) -> None:
+    show_table(
+        ["response", "adjoint", "finite difference", "error", "Taylor order", ""],
+        (
+            [
+                name,
+                check.adjoint,
+                check.difference,
+                f"{check.error:.1e}",
+                f"{check.order:.2f}" if check.order < float("inf") else "exact",
+                "ok" if check.passed else "FAILED",
+            ]
+            for name, check in checks.items()
+        ),
+    )

@@ -1,0 +1,98 @@
+"""How the command ends: one message and one exit status, on any number of ranks, and never a hang."""
+
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from types import FrameType
+from typing import Any, NoReturn
+
+import typer
+
+from dolfinx_beztet.errors import BeztetError, InputError
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SECONDS_FOR_THE_OTHERS = 10
+
+
+def main() -> None:
+    from dolfinx_beztet.cli.commands import app
+
+    # Until the design loop has something to save, Ctrl-C ends the run at once, even inside compiled code.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # MPI is not running yet, but its launchers tell the rank. Help and usage errors are printed once.
+    if any(os.environ.get(name, "0") != "0" for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")):
+        sys.stdout = open(os.devnull, "w")  # noqa: PTH123, SIM115
+    try:
+        sys.exit(app(prog_name="beztet", standalone_mode=False))
+    except typer.TyperException as error:
+        _fail(InputError(f"{error.format_message()} See `beztet --help`."))
+    except Exception as error:
+        _fail(error)
+
+
+@cache
+def world() -> Any:
+    """Start MPI, with a communicator set aside on which failed ranks can look for each other. Collective."""
+    from mpi4py import MPI
+
+    _last_resort.append(MPI.COMM_WORLD.Dup())
+    return MPI.COMM_WORLD
+
+
+_last_resort: list[Any] = []
+
+
+def _fail(error: Exception) -> NoReturn:
+    status = 2 if isinstance(error, InputError) else 1
+    if os.environ.get("BEZTET_TRACEBACK"):
+        traceback.print_exception(error)
+    world()
+    comm = _last_resort[0]
+    # An error that not every rank has met leaves the others waiting; the lowest rank to have met it ends them.
+    all_failed, deadline = comm.Ibarrier(), time.monotonic() + _SECONDS_FOR_THE_OTHERS + min(comm.rank, 10) / 2
+    while not (is_shared := all_failed.Test()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    if comm.rank == 0 or not is_shared:
+        print(f"Error: {_message(error)}", file=sys.stderr, flush=True)
+    if not is_shared:
+        comm.Abort(status)
+    sys.exit(status)
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, BeztetError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory. Raise mesh.size, or use more machines."
+    if isinstance(error, OSError):
+        return f"{error}. Finished iterations are safe: mend the cause, and continue an optimisation with --resume."
+    return (
+        f"{type(error).__name__}: {error}\nThis is a fault in dolfinx_beztet. "
+        "Set BEZTET_TRACEBACK=1 and run again to see where, and please report it."
+    )
+
+
+@contextmanager
+def deferred_stop() -> Iterator[Callable[[], bool]]:
+    """Turn the first Ctrl-C or SIGTERM into a request to stop after this iteration; the second ends the run."""
+    received: list[int] = []
+
+    def note(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        restore()
+
+    def restore() -> None:
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_DFL)
+
+    for number in _STOP_SIGNALS:
+        signal.signal(number, note)
+    try:
+        yield lambda: bool(received)
+    finally:
+        restore()

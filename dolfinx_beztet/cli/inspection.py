@@ -1,0 +1,48 @@
+"""`beztet inspect`: a part's faces as a table or JSON, and the files that help to write a case for it."""
+
+import json
+import os
+from pathlib import Path
+
+from dolfinx_beztet.cad import Summary, summarize
+from dolfinx_beztet.cli.display import say, show_table
+from dolfinx_beztet.files import write_atomically
+from dolfinx_beztet.output import draw_part, starter_case, write_inspection
+
+
+def inspect_part(path: Path, unit: str | None, solid: int | None, as_json: bool, out: Path | None) -> None:
+    """With `as_json`, files are written only if `out` asks for them."""
+    summary = summarize(path, unit, solid)
+    if as_json:
+        print(json.dumps(summary.as_json()))
+    else:
+        _describe(summary)
+    if out is not None or not as_json:
+        _write_files(summary, path, out or Path(f"{path.stem}-inspect-out"), is_quiet=as_json)
+
+
+def _describe(summary: Summary) -> None:
+    part = summary.part
+    if len(summary.volumes) > 1:
+        show_table(["solid", "volume"], enumerate(summary.volumes, start=1))
+        print(f"\nThis is solid {summary.solid} of {len(summary.volumes)}; --solid picks another.")
+    size = " × ".join(f"{side:.6g}" for side in part.bounds[1] - part.bounds[0])
+    print(f"Unit {part.unit}, size {size}, volume {part.volume:.6g}, {len(part.faces)} faces\n")
+    points = (", ".join(f"{value:.6g}" for value in face.point.round(9) + 0) for face in part.faces)
+    rows = ([face.number, face.kind, face.area, f"[{point}]"] for face, point in zip(part.faces, points, strict=True))
+    show_table(["face", "kind", "area", "point"], rows)
+
+
+def _write_files(summary: Summary, path: Path, folder: Path, is_quiet: bool) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    solid = summary.solid if len(summary.volumes) > 1 else None
+    name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    write_inspection(summary.part, folder / "inspect.html", name, solid)
+    draw_part(summary.part, folder / "part.png")
+    # The starter case is there to be edited, so one that exists is the user's.
+    is_kept = (folder / "case.toml").exists()
+    if not is_kept:
+        write_atomically(folder / "case.toml", starter_case(summary.part, name, solid))
+    if not is_quiet:
+        case = f"{folder / 'case.toml'} is left as it was" if is_kept else f"edit {folder / 'case.toml'}"
+        say(f"\nOpen {folder / 'inspect.html'} to pick faces and edges; {case}.")

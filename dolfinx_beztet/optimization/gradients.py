@@ -1,0 +1,61 @@
+"""Every gradient against finite differences, through the mesh motion and the state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_beztet.optimization.model import Model
+from dolfinx_beztet.optimization.problem import Problem
+from dolfinx_beztet.optimization.scaling import FIRST_SHARPNESS
+
+_STEPS = 4.0 ** -np.arange(4)
+_TOLERANCE = 1e-4
+# What a response is known to, as a share of its value.
+_NOISE = 1e-10
+
+
+@dataclass(frozen=True)
+class GradientCheck:
+    """One response's slope along a random direction."""
+
+    adjoint: float
+    difference: float  # the central difference that comes closest
+    error: float  # between the two, as a share of a typical slope
+    order: float  # of the Taylor remainder; infinite if that is lost in rounding, as for a linear response
+
+    @property
+    def passed(self) -> bool:
+        return self.error <= _TOLERANCE
+
+
+def check_gradients(comm: MPI.Comm, problem: Problem, seed: int = 0) -> dict[str, GradientCheck]:
+    """Check each response of the problem's physics at the initial design. Collective."""
+    model, design = Model(comm, problem), problem.design
+    direction = 0.02 * np.random.default_rng(seed).uniform(-1, 1, len(design.start)) * (design.upper - design.lower)
+    for _ in range(30):
+        qualities = [model.move(design.start + sign * direction) for sign in (1, -1)]
+        if all(quality.jacobian > 0 and quality.distortion < 1.02 for quality in qualities):
+            break
+        direction /= 2
+
+    def values_at(step: float) -> list[float]:
+        model.move(design.start + step * direction)
+        return [model.smooth(name, FIRST_SHARPNESS) for name in model.responses]
+
+    ahead, behind = (np.array([values_at(sign * step) for step in _STEPS]).T for sign in (1, -1))
+    return {
+        name: _compare(value, model.gradient(name, FIRST_SHARPNESS) * direction, up, down)
+        for name, value, up, down in zip(model.responses, values_at(0), ahead, behind, strict=True)
+    }
+
+
+def _compare(value: float, slopes: np.ndarray, ahead: np.ndarray, behind: np.ndarray) -> GradientCheck:
+    slope = slopes.sum()
+    central = (ahead - behind) / (2 * _STEPS)
+    difference = central[np.abs(central - slope).argmin()]
+    typical = max(np.linalg.norm(slopes), abs(difference), _NOISE / _TOLERANCE * abs(value)) or 1.0
+    remainders = np.maximum(np.abs(ahead - value - slope * _STEPS), np.abs(behind - value + slope * _STEPS))
+    is_clear = remainders > _NOISE * abs(value)
+    order = np.polyfit(np.log(_STEPS[is_clear]), np.log(remainders[is_clear]), 1)[0] if is_clear.sum() > 1 else np.inf
+    return GradientCheck(float(slope), float(difference), float(abs(difference - slope) / typical), float(order))

@@ -1,0 +1,141 @@
+"""The statement of a shape optimisation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_beztet import mma
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.design import Design, Thickness
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh import BezierMesh, LocalSize, create_mesh
+from dolfinx_beztet.optimization.records import Limit
+from dolfinx_beztet.physics import MotionScheme, Response
+
+type Physics = Callable[[BezierMesh], Mapping[str, Response | Thickness]]
+
+
+@dataclass(frozen=True)
+class MeshSettings:
+    """How the part is meshed, as for `create_mesh`, and how the mesh follows the design."""
+
+    size: float | None = None
+    degree: int = 3
+    refinements: int = 0
+    local: Sequence[LocalSize] = ()
+    curvature: float | None = None
+    weights: str = "conic"
+    update: Literal["move", "remesh"] = "move"
+    remesh_after: int | None = None
+    max_distortion: float = 2.5
+    motion: MotionScheme = "blended"
+    motion_poisson: float = 0.3
+
+    def __post_init__(self) -> None:
+        _require_choice("update", self.update, ("move", "remesh"))
+        _require_choice("motion", self.motion, ("blended", "paper"))
+        if not self.max_distortion > 1:
+            raise InputError(f"max_distortion = {self.max_distortion} must be above 1, the value of a fresh mesh.")
+
+    def create(self, comm: MPI.Comm, part: Part) -> BezierMesh:
+        return create_mesh(
+            comm,
+            part,
+            self.size,
+            self.degree,
+            refinements=self.refinements,
+            local=self.local,
+            curvature=self.curvature,
+            weights=self.weights,
+        )
+
+
+@dataclass(frozen=True)
+class OptimizerSettings:
+    """When to stop, and how to step. The "paper" rule stops at the first small change of the objective."""
+
+    max_iterations: int = 100
+    tolerance: float = 1e-4
+    rule: Literal["strict", "paper"] = "strict"
+    smoothing: float = 1.0
+    verify_tolerance: float = 0.03
+    mma: mma.Settings = field(default_factory=mma.Settings)
+
+    def __post_init__(self) -> None:
+        _require_choice("rule", self.rule, ("strict", "paper"))
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Limits on a named response: numbers, or shares of its initial value such as "90%"."""
+
+    response: str
+    max: float | str | None = None
+    min: float | str | None = None
+
+    def __post_init__(self) -> None:
+        if self.max is None and self.min is None:
+            raise InputError(f"The constraint on {self.response} has no limit. Give it max or min.")
+        limits = {limit.side: limit.value for limit in self.limits(1.0)}
+        if isinstance(self.max, str) == isinstance(self.min, str) and limits.get("min", -np.inf) > limits.get(
+            "max", np.inf
+        ):
+            raise InputError(f"min = {self.min} lies above max = {self.max}, so nothing keeps both. Swap them.")
+
+    def limits(self, initial: float) -> list[Limit]:
+        sides: dict[Literal["max", "min"], float | str | None] = {"max": self.max, "min": self.min}
+        values = {side: _resolve(side, limit, initial) for side, limit in sides.items() if limit is not None}
+        return [Limit(self.response, side, value, abs(value) or abs(initial) or 1.0) for side, value in values.items()]
+
+
+def _resolve(side: str, limit: float | str, initial: float) -> float:
+    value = np.nan
+    if not isinstance(limit, str):
+        value = limit
+    elif limit.strip().endswith("%"):
+        with suppress(ValueError):
+            value = float(limit.strip()[:-1]) / 100 * initial
+    if not np.isfinite(value):
+        raise InputError(
+            f'{side} = {limit!r} is no limit. Give a number, or a share of the initial value such as "90%".'
+        )
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What may move, what is computed, and what is sought.
+
+    `physics` takes a mesh and returns named responses on it. It is called again for each new mesh.
+    `minimize` or `maximize`, and the constraints, refer to those names.
+    """
+
+    design: Design
+    physics: Physics
+    minimize: str | None = None
+    maximize: str | None = None
+    constraints: Sequence[Constraint] = ()
+    mesh: MeshSettings = field(default_factory=MeshSettings)
+    optimizer: OptimizerSettings = field(default_factory=OptimizerSettings)
+
+    def __post_init__(self) -> None:
+        if (self.minimize is None) == (self.maximize is None):
+            raise InputError("A problem has one objective. Give either minimize or maximize.")
+
+    @property
+    def objective(self) -> str:
+        return self.minimize or self.maximize or ""
+
+    @property
+    def steering(self) -> list[str]:
+        """The responses that steer the design; any others are only reported."""
+        return list(dict.fromkeys([self.objective, *(constraint.response for constraint in self.constraints)]))
+
+
+def _require_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f'{name} = "{value}" is not understood. Use {" or ".join(map(repr, choices))}.')

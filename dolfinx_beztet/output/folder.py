@@ -1,0 +1,88 @@
+"""The output folder: claiming it without losing what is there, and filling it as a run goes."""
+
+import fcntl
+from itertools import count
+from pathlib import Path
+from typing import IO
+
+from dolfinx_beztet.cad import Part, write_part
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.files import write_atomically
+from dolfinx_beztet.optimization.progress import Progress
+from dolfinx_beztet.output.tables import write_history
+
+CHECKPOINT = "checkpoint.json"
+# What only the end of a run writes, and would be out of date as soon as a resumed run takes a step.
+_FINAL_FILES = ("result.json", "optimized.igs", "report.html", "solution.vtu", "solution.pvtu", "solution_[0-9]*.vtu")
+_RUN_FILES = (*_FINAL_FILES, CHECKPOINT, "optimized.step", "history.csv", "iterations/[0-9][0-9][0-9][0-9]*.step")
+
+
+def holds_a_run(folder: Path) -> bool:
+    return any((folder / name).exists() for name in ("result.json", CHECKPOINT, "optimized.step", "optimized.igs"))
+
+
+def default_folder(name: str, latest: bool) -> Path:
+    """`name-out`, or the first of `name-2-out`, `name-3-out`, ... that is free; with `latest`, the last one used."""
+    used = Path(f"{name}-out")
+    for folder in (Path(f"{name}-{number}-out" if number > 1 else f"{name}-out") for number in count(1)):
+        if not holds_a_run(folder):
+            break
+        used = folder
+    return used if latest else folder
+
+
+class OutputFolder:
+    """Locked against other runs until `release`. For one rank."""
+
+    def __init__(self, path: Path, resume: bool = False, overwrite: bool = False, source: Path | None = None) -> None:
+        self.path = path
+        if source is not None and any(source.resolve() == found.resolve() for found in self._find(_RUN_FILES)):
+            raise InputError(f"The part {source} would be overwritten by this run. Name another folder with --out.")
+        self._lock = self._claim()
+        self.is_resumed = resume and (path / CHECKPOINT).exists()
+        # A run that was killed before its first checkpoint has nothing to lose, and starts over.
+        is_unfinished = resume and not any(self._find(_FINAL_FILES)) and not any(self._find(("iterations/0001.step",)))
+        if holds_a_run(path) and not (overwrite or self.is_resumed or is_unfinished):
+            cure = "It has no checkpoint to resume from" if resume else "Continue an optimisation with --resume"
+            raise InputError(
+                f"{path} holds an earlier result. {cure}; "
+                "name another folder with --out, or replace this one with --overwrite."
+            )
+
+    def _claim(self) -> IO[str]:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = (self.path / ".lock").open("w")
+        except OSError as error:
+            raise InputError(f"{self.path} cannot be written to: {error.strerror}. Name another with --out.") from error
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise InputError(f"Another run is writing to {self.path}. Wait, or name another with --out.") from error
+        except OSError:
+            pass  # Some cluster file systems have no locks.
+        return lock
+
+    def release(self) -> None:
+        self._lock.close()
+
+    def _find(self, patterns: tuple[str, ...]) -> list[Path]:
+        return [found for pattern in patterns for found in self.path.glob(pattern)]
+
+    def clear(self) -> None:
+        """Remove an earlier run's files, and only those, once there is something to put in their place."""
+        for found in self._find(_RUN_FILES):
+            found.unlink()
+
+    def record(self, progress: Progress, part: Part, fingerprint: str) -> None:
+        """Store the latest iteration, in an order that leaves a sound folder if the run is killed between files."""
+        number = progress.history[-1].number
+        solid = self.path / "iterations" / f"{number:04}.step"
+        solid.parent.mkdir(exist_ok=True)
+        write_part(part, solid)
+        for outdated in self._find(_FINAL_FILES):
+            outdated.unlink()
+        if progress.best == number:
+            write_atomically(self.path / "optimized.step", solid.read_bytes())
+        progress.save(self.path / CHECKPOINT, fingerprint)
+        write_history(self.path / "history.csv", progress.history)

@@ -1,0 +1,61 @@
+"""result.json and history.csv."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from dolfinx_beztet.files import write_atomically
+from dolfinx_beztet.optimization import Iteration, Result
+
+RESULT_FORMAT = 1
+
+
+def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
+    # Without a load there is neither work nor stress, and readers may rely on both keys.
+    responses = {name: {"initial": 0.0, "final": 0.0} for name in ("compliance", "stress")}
+    for name, final in result.final.items():
+        responses[name] = {"initial": result.initial[name], "final": final}
+        if name in result.verified:
+            responses[name]["verified"] = result.verified[name]
+    content: dict[str, Any] = {
+        "format": RESULT_FORMAT,
+        "status": result.status,
+        "unit": result.part.unit,
+        "dofs": result.dofs,
+        "variables": len(result.variables),
+        "iterations": result.iterations,
+        "remeshes": result.remeshes,
+    }
+    if result.objective is not None:
+        content["objective"] = responses[result.objective]
+    content["responses"] = responses
+    content["constraints"] = [
+        {
+            "response": limit.response,
+            limit.side: limit.value,
+            "active": limit.is_active(result.final[limit.response]),
+            "kept": not limit.is_broken(result.final[limit.response]),
+        }
+        for limit in result.limits
+    ]
+    content |= {"design": result.variables.tolist(), **extras, "warnings": result.warnings}
+    content["seconds"] = {"total": result.seconds, "per_iteration": result.seconds_per_iteration}
+    write_atomically(path, json.dumps(content, indent=2, default=lambda value: value.tolist()) + "\n")
+
+
+def write_history(path: Path, history: Sequence[Iteration]) -> None:
+    rows = []
+    for record in history:
+        rest = asdict(record) | {"remeshed": int(record.remeshed)}
+        rows.append(
+            {"iteration": rest.pop("number"), "objective": rest.pop("objective"), **rest.pop("responses"), **rest}
+        )
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_atomically(path, text.getvalue())

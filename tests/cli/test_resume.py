@@ -1,0 +1,58 @@
+"""Nothing is lost: not to a kill, a full disk, or a second run into the same folder."""
+
+import json
+import shutil
+import signal
+import subprocess
+
+import pytest
+
+import dolfinx_beztet
+
+
+def stop_after(lines, number, arguments, out):
+    """Send a signal as soon as the run has shown so many iterations, and give its exit status."""
+    with subprocess.Popen(
+        ["beztet", "optimize", *arguments, "--resume", "--out", out], stderr=subprocess.PIPE, text=True
+    ) as run:
+        for line in run.stderr:
+            lines -= "optimality" in line
+            if not lines:
+                run.send_signal(number)
+                break
+        assert "Traceback" not in run.stderr.read()
+    dolfinx_beztet.read_part(out / "optimized.step").validate()
+    return run.returncode
+
+
+def test_a_run_survives_signals_and_a_change_of_ranks(beztet, small_beam, optimized_beam, tmp_path):
+    assert stop_after(2, signal.SIGKILL, small_beam, tmp_path) == -signal.SIGKILL
+    for number in (signal.SIGINT, signal.SIGTERM):
+        assert stop_after(2, number, small_beam, tmp_path) == 1
+        assert json.loads((tmp_path / "result.json").read_text())["status"] == "interrupted"
+    result = beztet("optimize", *small_beam, "--resume", out=tmp_path, ranks=2).result
+    assert (result["status"], result["iterations"]) == ("converged", optimized_beam.result["iterations"])
+    assert result["objective"]["final"] == pytest.approx(optimized_beam.result["objective"]["final"], rel=1e-6)
+
+
+def test_a_write_that_fails_leaves_a_run_that_resumes(beztet, small_beam, optimized_beam, tmp_path):
+    beztet("optimize", *small_beam, "--set", "optimizer.max_iterations=1", out=tmp_path)
+    (tmp_path / ".draft-checkpoint.json").symlink_to("/dev/full")
+    assert "No space left" in beztet("optimize", *small_beam, "--resume", out=tmp_path, status=1).stderr
+    result = beztet("optimize", *small_beam, "--resume", out=tmp_path).result
+    assert result["objective"]["final"] == pytest.approx(optimized_beam.result["objective"]["final"], rel=1e-6)
+
+
+def test_an_earlier_result_is_kept(beztet, small_beam, optimized_beam, tmp_path):
+    out = shutil.copytree(optimized_beam.out, tmp_path / "out")
+    for arguments, cause in [
+        (["analyze", *small_beam], "--overwrite"),
+        (["optimize", *small_beam, "--resume", "--set", "material.young=1e9"], "has changed"),
+        (["analyze", *small_beam, "--overwrite", "--set", f"geometry.file={out}/optimized.step"], "overwritten"),
+    ]:
+        run = beztet(*arguments, out=out, status=2)
+        assert cause in run.stderr
+        assert run.result == optimized_beam.result
+    (out / "notes.txt").touch()
+    assert beztet("analyze", *small_beam, "--overwrite", out=out).result["status"] == "analyzed"
+    assert (out / "notes.txt").exists() and not (out / "optimized.step").exists()
