@@ -1,0 +1,9 @@
+"""A solid whose faces move: spline displacements in, a new solid with the same numbers out."""
+
+from dolfinx_beztet.cad.reshape.motion import Motion
+from dolfinx_beztet.cad.reshape.occ import face_kinks
+from dolfinx_beztet.cad.reshape.rebuild import Reshaper
+from dolfinx_beztet.cad.reshape.splines import DEGREE, Axis, Nets, Space, componentwise, grid
+from dolfinx_beztet.cad.reshape.topology import Topology
+
+__all__ = ["DEGREE", "Axis", "Motion", "Nets", "Reshaper", "Space", "Topology", "componentwise", "face_kinks", "grid"]

@@ -1,0 +1,6 @@
+"""Design variables to faces: a linear map, with bounds."""
+
+from dolfinx_beztet.design.design import Design, create_design
+from dolfinx_beztet.design.items import FaceDesign, Variable
+
+__all__ = ["Design", "FaceDesign", "Variable", "create_design"]

@@ -1,0 +1,35 @@
+"""Design variables as displacements of faces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dolfinx_beztet.cad.reshape import Nets
+
+
+@dataclass(frozen=True)
+class Modes:
+    """`matrix` takes `s - start` to the flattened control points of the displacement on `nets`."""
+
+    nets: Nets
+    matrix: sparse.csr_array
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    roughness: sparse.csr_array
+    spacing: float
+
+
+def combine(parts: Sequence[Modes]) -> Modes:
+    """The variables of different faces, one set after another."""
+    return Modes(
+        Nets({face: space for modes in parts for face, space in modes.nets.spaces.items()}),
+        sparse.block_diag([modes.matrix for modes in parts], format="csr"),
+        np.concatenate([modes.start for modes in parts]),
+        np.concatenate([modes.lower for modes in parts]),
+        np.concatenate([modes.upper for modes in parts]),
+        sparse.block_diag([modes.roughness for modes in parts], format="csr"),
+        min(modes.spacing for modes in parts),
+    )
