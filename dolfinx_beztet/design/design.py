@@ -12,6 +12,8 @@ from dolfinx_beztet.cad.reshape import Motion, Reshaper, Topology
 from dolfinx_beztet.design.faces import face_modes
 from dolfinx_beztet.design.items import FaceDesign, Variable
 from dolfinx_beztet.design.modes import Modes, combine
+from dolfinx_beztet.design.skin import Skin
+from dolfinx_beztet.design.validity import Test, create_tests
 from dolfinx_beztet.design.variables import variable_modes
 from dolfinx_beztet.errors import InputError
 
@@ -49,7 +51,10 @@ class Design:
 
     def check(self, s: ArrayLike) -> None:
         """Raise a ShapeError, naming the faces, if one folds or runs into another or through the part."""
-        self.step(s)
+        controls = self.motion.modes @ self.step(s)
+        nodes = self.skin.moved(controls)
+        for test in self._tests:
+            test(controls, nodes)
 
     def reshape(self, s: ArrayLike) -> Part:
         """The valid solid for these variables, or a ShapeError. Numbers stay, and design faces keep their (u, v)."""
@@ -57,6 +62,15 @@ class Design:
         part = self._reshaper(self.step(s))
         part.validate()
         return part
+
+    @cached_property
+    def skin(self) -> Skin:
+        """Triangles on all faces that follow the variables."""
+        return Skin(self.motion)
+
+    @cached_property
+    def _tests(self) -> list[Test]:
+        return create_tests(self.skin)
 
     @cached_property
     def _reshaper(self) -> Reshaper:
