@@ -2,5 +2,6 @@
 
 from dolfinx_beztet.design.design import Design, create_design
 from dolfinx_beztet.design.items import FaceDesign, Variable
+from dolfinx_beztet.design.thickness import Thickness
 
-__all__ = ["Design", "FaceDesign", "Variable", "create_design"]
+__all__ = ["Design", "FaceDesign", "Thickness", "Variable", "create_design"]

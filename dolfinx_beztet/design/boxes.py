@@ -45,10 +45,10 @@ def overlaps(
         if second:
             j, i = _children(j, i)
         for a, b in zip(boxes[0][first].swapaxes(0, 1), boxes[1][second].swapaxes(0, 1), strict=True):
-            near = (a[0, i] + b[1, j] <= 0) & (a[1, i] + b[0, j] <= 0)
+            near = (a[0].take(i) + b[1].take(j) <= 0) & (a[1].take(i) + b[0].take(j) <= 0)
             i, j = i[near], j[near]
         if normals is not None:
-            widths = (normals[0][first][..., i] + normals[1][second][::-1][..., j]).min(axis=0)
+            widths = (normals[0][first].take(i, axis=2) + normals[1][second].take(j, axis=2)[::-1]).min(axis=0)
             apart = (widths**2).sum(axis=0) > 0.99
             i, j = i[apart], j[apart]
     return trees[0].leaves[i], trees[1].leaves[j]
@@ -62,7 +62,7 @@ def search(
     for depth, boxes in enumerate(levels):
         if depth:
             j, i = _children(j, i)
-        near = meets(i, boxes[..., j])
+        near = meets(i, boxes.take(j, axis=2))
         i, j = i[near], j[near]
     return i, tree.leaves[j]
 

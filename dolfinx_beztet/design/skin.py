@@ -55,11 +55,11 @@ class Skin:
         self.faces = self.node_faces[self.triangles[:, 0]]
         self.points = np.vstack([face.evaluate(uv) for face, uv in zip(part.faces, uvs, strict=True)])
         self.normals = np.vstack([face.normals(uv) for face, uv in zip(part.faces, uvs, strict=True)])
-        self._shifts = sparse.vstack(shifts, format="csr")
+        self.shifts = sparse.vstack(shifts, format="csr")
 
     def moved(self, controls: np.ndarray) -> np.ndarray:
         """The nodes (k, 3) for the displacement's flattened control points."""
-        return self.points + (self._shifts @ controls).reshape(-1, 3)
+        return self.points + (self.shifts @ controls).reshape(-1, 3)
 
 
 def windings(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

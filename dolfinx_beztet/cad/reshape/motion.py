@@ -53,6 +53,13 @@ class Motion:
         """The fixed faces whose edges move."""
         return {face for edge in self.moving_edges for face in self.part.edge(edge).faces} - self.faces
 
+    def derivatives(self, controls: np.ndarray, face: int, uv: np.ndarray) -> np.ndarray:
+        """The points of any face's moved surface and their derivatives by u and v: (3, k, 3)."""
+        jets = np.array(self.part.face(face).derivatives(uv))
+        if face in self.faces:
+            jets += [self.nets.basis(face, uv, orders) @ controls.reshape(-1, 3) for orders in ((0, 0), (1, 0), (0, 1))]
+        return jets
+
     def on_face(self, face: int, uv: np.ndarray) -> sparse.csr_array:
         """The matrix for points of a displaced face."""
         return componentwise(self.nets.basis(face, uv))
