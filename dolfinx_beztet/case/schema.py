@@ -88,12 +88,12 @@ class Probe(Table):
 
 class Design(Table):
     on: Any
-    move: str | None = None
+    move: Any = None  # a word or a vector
     range: Interval | None = None
     bounds: Interval | None = None
     spacing: Positive | None = None
     degree: Count | None = None
-    extrude: Axis | None = None
+    extrude: Any = None
     symmetry: dict[Axis, float] | None = None
 
 

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet import mma
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design import Design, Thickness
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh, LocalSize, create_mesh
+from dolfinx_beztet.mma import Settings
 from dolfinx_beztet.optimization.records import Limit
 from dolfinx_beztet.physics import MotionScheme, Response
 
@@ -63,7 +63,7 @@ class OptimizerSettings:
     rule: Literal["strict", "paper"] = "strict"
     smoothing: float = 1.0
     verify_tolerance: float = 0.03
-    mma: mma.Settings = field(default_factory=mma.Settings)
+    mma: Settings = field(default_factory=Settings)
 
     def __post_init__(self) -> None:
         _require_choice("rule", self.rule, ("strict", "paper"))

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from dolfinx_beztet.output.report import write_report
-from dolfinx_beztet.output.vtk import write_solution
 
 from dolfinx_beztet.cad import Part, Selection, read_part, select, write_part
 from dolfinx_beztet.case import Case
 from dolfinx_beztet.case.plausibility import describe_system
 from dolfinx_beztet.errors import InputError, ShapeError
 from dolfinx_beztet.optimization import Result
+from dolfinx_beztet.output.report import write_report
 from dolfinx_beztet.output.snapshot import Snapshot, take_snapshot
 from dolfinx_beztet.output.tables import write_result
+from dolfinx_beztet.output.vtk import write_solution
 from dolfinx_beztet.parallel import on_root
 from dolfinx_beztet.physics import Elasticity
 from dolfinx_beztet.physics.stress import von_mises
