@@ -5,7 +5,7 @@ from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.nurbs import NurbsPatch
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.reading import Summary, read_part, summarize
-from dolfinx_beztet.cad.selectors import Region, Selection, Selector, select, select_region, selector_text
+from dolfinx_beztet.cad.selectors import Region, Selection, Selector, select, select_region, selector_for, selector_text
 from dolfinx_beztet.cad.sewing import part_from_patches
 from dolfinx_beztet.cad.tessellation import Tessellation
 from dolfinx_beztet.cad.units import MILLIMETRES
@@ -26,6 +26,7 @@ __all__ = [
     "read_part",
     "select",
     "select_region",
+    "selector_for",
     "selector_text",
     "summarize",
     "write_part",

@@ -96,10 +96,10 @@ def size_of(shapes: Sequence[TopoDS_Shape]) -> float:
     return float(np.linalg.norm(np.ptp(np.vstack([bounds_of(shape) for shape in shapes]), axis=0)))
 
 
-def volume_of(shape: TopoDS_Shape) -> float:
-    """The signed volume in cubic millimetres, quickly: good for its sign and for ranking, not to report."""
+def volume_of(shape: TopoDS_Shape, accuracy: float = 1.0) -> float:
+    """The signed volume in cubic millimetres, quickly and roughly: for its sign and for ranking. See `Part.volume`."""
     properties = GProp_GProps()
-    BRepGProp.VolumeProperties_s(shape, properties)
+    BRepGProp.VolumeProperties_s(shape, properties, accuracy)
     return properties.Mass()
 
 

@@ -1,11 +1,11 @@
-"""Gauss rules on trimmed faces. OpenCASCADE's own integration steps over knots, and errs by up to 1e-6."""
+"""Gauss rules on trimmed faces. OpenCASCADE's own integration steps over knots, and errs by up to 1e-5."""
 
 import numpy as np
 
 from dolfinx_beztet.cad.geometry import Geometry
 
 _ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(7)
-_PIECES = 8  # enough for a full turn of a circle or an ellipse
+_PIECES = 4  # enough for a full turn of a circle or an ellipse
 
 
 def trimmed_rule(

@@ -72,7 +72,7 @@ def summarize(path: str | Path, unit: str | None = None, solid: int | None = Non
 
 
 def _volumes(parts: list[Part]) -> np.ndarray:
-    return np.abs([volume_of(part.solid) / part.scale**3 for part in parts])
+    return np.abs([volume_of(part.solid, 1e-6) / part.scale**3 for part in parts])
 
 
 def _read_solids(path: Path, unit: str | None) -> list[Part]:

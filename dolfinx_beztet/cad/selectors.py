@@ -1,6 +1,7 @@
 """Selectors: faces, edges and regions named by where they are, or by number."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -53,6 +54,26 @@ def select_region(part: Part, selector: Selector) -> Region:
             raise InputError(f"The box {_text(box.tolist())} lies outside the part. {_extent(part)}")
     picked = _union(_pick(part, member) for member in members if "box" not in member)
     return Region(picked.faces, picked.edges, boxes)
+
+
+def selector_for(part: Part, entity: Face | Edge) -> dict[str, Any]:
+    """A short selector that picks just this face or edge: by plane or line if one does, else by a point near it."""
+    if isinstance(entity, Face):
+        alone, planes, near, by_number, point = Selection(faces=(entity.number,)), 1, "near", "faces", entity.point
+    else:
+        alone, planes, near, by_number = Selection(edges=(entity.number,)), 2, "edge_near", "edges"
+        point = entity.evaluate(np.mean(entity.interval))[0]
+    finest = _decimals(part)
+    candidates: list[dict[str, Any]] = []
+    flat = np.flatnonzero(np.ptp(entity.bounds, axis=0) <= 1e-6 * part.diagonal)
+    if len(flat) == planes:
+        candidates.append({AXES[axis]: round(float(point[axis]), finest) for axis in flat})
+    candidates += [{near: np.round(point, decimals).tolist()} for decimals in (finest - 3, finest, finest + 3)]
+    for candidate in candidates:
+        with suppress(InputError):  # a sliver may be too small to lie in a plane
+            if select(part, candidate) == alone:
+                return candidate
+    return {by_number: [entity.number]}
 
 
 def selector_text(selector: Selector) -> str:
@@ -125,8 +146,8 @@ def _reach(part: Part) -> float:
 def _lying_on(part: Part, entities: Sequence[Face] | Sequence[Edge], member: Mapping[str, Any]) -> tuple[int, ...]:
     axes = [AXES.index(key) for key in member]
     wanted = np.array([_values(member, key, (), "a number") for key in member])
-    boxes = np.array([entity.bounds[:, axes] for entity in entities])
-    sizes = np.array([np.ptp(entity.bounds, axis=0).max() for entity in entities])
+    corners = np.array([entity.bounds for entity in entities])
+    boxes, sizes = corners[..., axes], np.ptp(corners, axis=1).max(axis=1)
     # A sliver that stands across the plane does not lie in it, however thin it is.
     flat = np.ptp(boxes, axis=1).max(axis=1) <= np.minimum(_reach(part), 0.1 * sizes)
     places = boxes.mean(axis=1)

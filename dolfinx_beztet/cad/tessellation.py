@@ -34,6 +34,16 @@ class Tessellation:
     faces: dict[int, FaceTriangles]
     edges: dict[int, np.ndarray]
 
+    def merged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """All points (k, 3), the triangles (m, 3) among them, and each triangle's face. Faces share no points."""
+        pieces = self.faces.values()
+        starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])[:-1]
+        return (
+            np.vstack([piece.points for piece in pieces]),
+            np.vstack([piece.triangles + start for piece, start in zip(pieces, starts, strict=True)]),
+            np.repeat(list(self.faces), [len(piece.triangles) for piece in pieces]),
+        )
+
 
 def tessellate(part: "Part", deflection: float, angle: float) -> Tessellation:
     """Triangulate a copy: triangles on the solid itself would change its boxes and be written with it."""

@@ -196,9 +196,10 @@ def test_other_peoples_files_match_their_manifest_and_read_back(third_party, tmp
         summary = summarize(third_party / entry["file"], "mm")
         part = summary.part
         assert (len(summary.volumes), len(part.faces)) == (entry["solids"], entry["faces"])
+        # The manifest's volumes come from OpenCASCADE's plain rule, which is 8e-6 off its own finest on footfront.
+        assert part.volume == pytest.approx(entry["volume_mm3"], rel=1e-5)
         # Gaps between the faces leave the volume open by about their width.
         accuracy = max(1e-6, part.tolerance / part.diagonal)
-        assert part.volume == pytest.approx(entry["volume_mm3"], rel=accuracy)
         for suffix in SUFFIXES:
             write_part(part, tmp_path / f"part{suffix}")
             back = read_part(tmp_path / f"part{suffix}", "mm")

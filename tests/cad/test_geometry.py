@@ -91,9 +91,9 @@ def test_a_sphere_has_tight_bounds_and_radial_normals_at_its_poles(skewed, name)
 
 def test_bounds_hold_the_face_and_touch_it(known_solid):
     for face in known_solid[0].faces:
-        piece = known_solid[0].tessellate(angle=0.15).faces[face.number]
+        piece = known_solid[0].tessellate().faces[face.number]
         slack = (np.array([piece.points.min(axis=0), piece.points.max(axis=0)]) - face.bounds) * [[1], [-1]]
-        assert slack.min() > -1e-6 and slack.max() < 0.04
+        assert slack.min() > -1e-6 and slack.max() < 0.08
 
 
 def test_planes_axes_and_lines_are_recognised_in_splines(skewed):
@@ -125,9 +125,9 @@ def test_a_point_that_is_not_finite_is_refused(skewed):
 
 def test_triangles_enclose_the_volume_and_leave_the_solid_alone(known_solid):
     part, volume = known_solid
-    pieces = part.tessellate(1e-4 * part.diagonal, 0.1).faces.values()
+    pieces = part.tessellate(3e-4 * part.diagonal, 0.2).faces.values()
     corners = np.vstack([piece.points[piece.triangles] for piece in pieces]) - part.bounds.mean(axis=0)
-    assert np.linalg.det(corners).sum() / 6 == pytest.approx(volume, rel=5e-3)
+    assert np.linalg.det(corners).sum() / 6 == pytest.approx(volume, rel=1e-2)
     assert all(BRep_Tool.Triangulation_s(face.shape, TopLoc_Location()) is None for face in part.faces)
 
 

@@ -1,0 +1,167 @@
+"""report.html: one offline page that explains an analysis or an optimisation."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dolfinx_beztet.cad import Selection
+from dolfinx_beztet.optimization import Result
+from dolfinx_beztet.output.page import Html, table, tag, write_page
+from dolfinx_beztet.output.pictures import FIELDS
+from dolfinx_beztet.output.plots import history_plots
+from dolfinx_beztet.output.scenes import MARKS, scene_data
+from dolfinx_beztet.output.snapshot import Snapshot
+from dolfinx_beztet.physics.stress import von_mises
+
+_VERDICTS = {
+    "analyzed": ("good", "Analysed.", "The part was analysed as it is."),
+    "converged": ("good", "Converged.", "No small change of shape improves it within the constraints."),
+    "max_iterations": ("bad", "Not converged.", "The run used all its iterations; more may improve the part."),
+    "infeasible": ("bad", "Infeasible.", "No shape was found that keeps every constraint."),
+    "stalled": ("bad", "Stalled.", "No further valid step was found, so this may not be the best shape."),
+    "interrupted": ("bad", "Interrupted.", "The run was stopped early; --resume continues it."),
+}
+# For each length unit: those of force, stress and mass.
+_SYSTEMS = {
+    "mm": ("N", "MPa", "t"),
+    "cm": ("N", "N/cm²", "100 kg"),
+    "m": ("N", "Pa", "kg"),
+    "in": ("lbf", "psi", "lbf·s²/in"),
+}
+
+
+def write_report(
+    path: str | Path,
+    title: str,
+    result: Result,
+    before: Snapshot,
+    after: Snapshot | None = None,
+    marks: Mapping[str, Selection] | None = None,
+    notes: Sequence[str] = (),
+    probes: Sequence[Mapping[str, Any]] = (),
+) -> None:
+    """Write the page, on one rank. `marks` holds the "supports", "loads" and "design" faces and edges."""
+    marks = {role: picked for role in MARKS if (picked := (marks or {}).get(role)) and (picked.faces or picked.edges)}
+    length = result.part.unit
+    units = {name: _unit(name, length) for name in result.final}
+    snapshots = {"The part": before} if after is None else {"Before": before, "After": after}
+    field_units = {"stress": _unit("stress", length), "shape_change": length}
+    scenes = scene_data(result.part, list(snapshots.values()), marks, field_units)
+    plots = history_plots(result, units)
+    sections = [
+        _section(
+            "Warnings", result.warnings, tag("ul", *(tag("li", text) for text in result.warnings)), class_="warnings"
+        ),
+        tag("section", *_views(list(snapshots), list(scenes["fields"]), list(marks))),
+        _section("Responses", result.final, *_responses(result, units)),
+        _section("Constraints", result.limits, _constraints(result, units)),
+        _section("Probes", probes, _probes(probes, length)),
+        _section("Convergence", plots, _panels([plot["title"] for plot in plots], "plot")),
+    ]
+    body = [_header(title, result, notes), tag("main", *sections)]
+    write_page(Path(path), title, body, "report.js", scenes | {"plots": plots})
+
+
+def _unit(response: str, length: str) -> str:
+    """The unit of a response that is named for its kind; a user's own functional has none that we know."""
+    force, stress, mass = _SYSTEMS[length]
+    kinds = {
+        "volume": f"{length}³",
+        "mass": mass,
+        "compliance": f"{force}·{length}",
+        "displacement": f"{length}²",
+        "max_displacement": length,
+        "stress": stress,
+        "frequency": "Hz",
+        "thickness": length,
+    }
+    return next((unit for kind, unit in kinds.items() if f"{response}_".startswith(f"{kind}_")), "")
+
+
+def _section(heading: str, content: object, *children: Html, **attributes: str) -> Html:
+    """A section, or nothing if it would have no content."""
+    return tag("section", tag("h2", heading), *children, **attributes) if content else Html()
+
+
+def _panels(titles: list[str], kind: str) -> Html:
+    return tag("div", *(tag("div", tag("h3", title), tag("div", class_=kind)) for title in titles), class_="columns")
+
+
+def _header(title: str, result: Result, notes: Sequence[str]) -> Html:
+    tone, word, meaning = _VERDICTS[result.status]
+    facts = [f"{result.dofs:,} unknowns"]
+    if result.objective is not None:
+        initial, final = result.initial[result.objective], result.final[result.objective]
+        goal = "Maximising" if result.maximize else "Minimising"
+        meaning += f" {goal} {result.objective} took it from {initial:.5g} to {final:.5g} ({_change(initial, final)})."
+        counts = {"variables": len(result.variables), "iterations": result.iterations, "remeshes": result.remeshes}
+        facts += [f"{name}: {count}" for name, count in counts.items()]
+    return tag(
+        "header",
+        tag("h1", title),
+        tag("p", tag("span", word, class_=tone), " ", meaning, id="verdict"),
+        tag("p", " · ".join([*facts, *notes]), class_="soft"),
+    )
+
+
+def _views(titles: list[str], fields: list[str], roles: list[str]) -> list[Html]:
+    modes = {field: FIELDS[field][0] for field in fields} | {"marks": "set-up"}
+    buttons = (tag("button", label[0].upper() + label[1:], data_mode=mode) for mode, label in modes.items())
+    keys = (tag("span", MARKS[role][0], class_="key", style=f"--colour: {MARKS[role][1]}") for role in roles)
+    hint = "Drag to turn, scroll to zoom, point for a value."
+    if "shape_change" in fields:
+        hint += " A positive shape change adds material."
+    return [tag("div", *buttons, *keys, class_="bar"), _panels(titles, "view"), tag("p", hint, class_="soft")]
+
+
+def _responses(result: Result, units: dict[str, str]) -> list[Html]:
+    if result.objective is None:
+        return [table(["response", "unit", "value"], ([n, units[n], _number(v)] for n, v in result.final.items()))]
+    heads = ["response", "unit", "initial", "final", "change"]
+    rows = []
+    for name, final in result.final.items():
+        initial, verified = result.initial.get(name), result.verified.get(name)
+        row = [name, units[name], _number(initial), _number(final), _change(initial, final)]
+        rows.append(row + ([_number(verified), _change(final, verified)] if result.verified else []))
+    if not result.verified:
+        return [table(heads, rows)]
+    note = tag("p", "Verified: the exported solid, meshed afresh and analysed again.", class_="soft")
+    return [table([*heads, "verified", "against final"], rows), note]
+
+
+def _constraints(result: Result, units: dict[str, str]) -> Html:
+    rows = []
+    for limit in result.limits:
+        final = result.final[limit.response]
+        if limit.is_broken(final):
+            state = tag("span", f"broken by {limit.excess(final):.2%}", class_="bad")
+        elif limit.is_active(final):
+            state = tag("span", "active: it limits the design", class_="good")
+        else:
+            state = tag("span", f"inactive: {-limit.excess(final):.1%} to spare")
+        bound = f"{'≤' if limit.side == 'max' else '≥'} {_number(limit.value)}"
+        rows.append([limit.response, units[limit.response], bound, _number(final), state])
+    return table(["response", "unit", "limit", "final", "state"], rows)
+
+
+def _probes(probes: Sequence[Mapping[str, Any]], length: str) -> Html:
+    rows = []
+    for probe in probes:
+        stress = None if probe["stress"] is None else float(von_mises(np.array(probe["stress"])))
+        place = _vector(probe["at"]) + (f", case {probe['case']}" if probe.get("case") else "")
+        rows.append([place, _vector(probe["displacement"]), _number(stress)])
+    return table([f"at ({length})", f"displacement ({length})", f"von Mises stress ({_unit('stress', length)})"], rows)
+
+
+def _number(value: float | None) -> str:
+    return "–" if value is None else f"{value:.6g}"
+
+
+def _vector(values: Sequence[float] | None) -> str:
+    return "–" if values is None else "[" + ", ".join(f"{value:.5g}" for value in values) + "]"
+
+
+def _change(start: float | None, end: float | None) -> str:
+    return "–" if not start or end is None else f"{(end - start) / abs(start):+z.2%}"

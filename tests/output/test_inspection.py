@@ -1,0 +1,113 @@
+import json
+import re
+import tomllib
+
+import pytest
+from scipy.spatial.transform import Rotation
+
+from dolfinx_beztet.cad import Selection, read_part, select, summarize, write_part
+from dolfinx_beztet.case import read_case
+from dolfinx_beztet.output import starter_case, write_inspection
+
+NAME = 'a <img src=x> & "b" </script> é.step'
+
+
+def listed(path):
+    """The page's selectors, by what each should pick."""
+    data = json.loads(re.search(r'id="data">(.*?)</script>', path.read_text(), re.DOTALL)[1])
+    return {
+        Selection(**{kind: (entry["number"],)}): tomllib.loads(f"on = {entry['selector']}")["on"]
+        for kind in ("faces", "edges")
+        for entry in data[kind]
+    }
+
+
+def check_selectors(part, folder):
+    write_inspection(part, folder / "inspect.html", "part.step")
+    selectors = listed(folder / "inspect.html")
+    assert len(selectors) == len(part.faces) + sum(not edge.is_degenerate for edge in part.edges)
+    for picked, selector in selectors.items():
+        assert select(part, selector) == picked
+        assert not selector.keys() & {"faces", "edges"}
+    return list(selectors.values())
+
+
+def test_planes_and_lines_are_preferred(data, tmp_path):
+    selectors = check_selectors(read_part(data / "beam.step"), tmp_path)
+    assert {"x": 30} in selectors and {"x": 30, "z": 0} in selectors
+    assert all(selector.keys() <= set("xyz") for selector in selectors)
+
+
+def test_each_selector_of_a_skewed_part_picks_only_its_own(data, tmp_path):
+    turn = Rotation.from_rotvec([0.4, 0.1, 0.9]).as_matrix()
+    check_selectors(read_part(data / "bracket.step").transformed(turn, [3e4, 0, -2e4]), tmp_path)
+
+
+@pytest.mark.parametrize("name", ["nist_ctc_03.stp", "screw.step", "dm1-id-214.stp"])
+def test_each_selector_of_an_exported_part_picks_only_its_own(third_party, tmp_path, name):
+    check_selectors(summarize(third_party / name).part, tmp_path)
+
+
+@pytest.mark.parametrize("unit", ["mm", "cm", "m", "in"])
+def test_the_starter_case_is_steel_under_gravity_in_any_unit(data, unit):
+    part = read_part(data / "bracket.step", unit)
+    case = tomllib.loads(starter_case(part, NAME, 2))
+    assert case["geometry"] == {"file": NAME, "unit": unit, "solid": 2}
+    metres, newtons = part.scale / 1000, 4.44822 if unit == "in" else 1
+    assert case["material"]["young"] * newtons / metres**2 == pytest.approx(210e9, rel=2e-3)
+    assert case["material"]["density"] * newtons / metres**4 == pytest.approx(7850, rel=2e-3)
+    assert case["load"][0]["gravity"][2] * metres == pytest.approx(-9.807, rel=1e-3)
+    (held,) = select(part, case["support"][0]["on"]).faces
+    assert part.face(held).area == pytest.approx(max(face.area for face in part.faces))
+
+
+def test_the_starter_case_loads_as_it_is_and_with_its_suggestions(data, tmp_path):
+    part = read_part(data / "beam.step")
+    write_part(part, tmp_path / "pièce 1.step")
+    text = starter_case(part, "pièce 1.step")
+    (tmp_path / "plain.toml").write_text(text)
+    (tmp_path / "full.toml").write_text(re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.MULTILINE))
+    plain, full = read_case(tmp_path / "plain.toml", (), "analyze"), read_case(tmp_path / "full.toml", (), "optimize")
+    assert plain.warnings == [] and plain.design is None
+    assert len(full.design.start) > 0
+
+
+def test_pointing_shows_a_selector_and_a_click_keeps_it(data, tmp_path, browser):
+    part = read_part(data / "bracket.step")
+    write_inspection(part, tmp_path / "inspect.html", NAME.replace("</", "<"))
+    browser.open(tmp_path / "inspect.html")
+    assert browser.run("document.querySelector('h1').textContent") == NAME.replace("</", "<")
+    assert browser.run("document.images.length") == 0
+
+    def point_at(place):
+        x, y = browser.run(f"({PIXEL_OF})({place})")
+        browser.mouse("Moved", x + 1, y)
+        browser.mouse("Moved", x, y)
+        return x, y
+
+    def shown():
+        name, selector = browser.run("['name', 'selector'].map((id) => byId(id).textContent)")
+        return name.split(" · ")[0], tomllib.loads(selector)["on"]
+
+    point_at([20, 0, 70])
+    assert shown() == (f"Edge {select(part, {'x': 20, 'y': 0}).edges[0]}", {"x": 20, "y": 0})
+    x, y = point_at([20, 10, 60])
+    inner = (f"Face {select(part, {'x': 20}).faces[0]}", {"x": 20})
+    assert shown() == inner
+    for kind in ("Pressed", "Released"):
+        browser.mouse(kind, x, y, button="left", clickCount=1)
+    point_at([60, 10, 20])
+    assert shown()[1] == {"z": 20}
+    browser.mouse("Moved", 1100, 20)
+    assert shown() == inner
+    assert browser.problems() == []
+
+
+# Where Plotly's camera puts a point of the part on the screen.
+PIXEL_OF = """(place) => {
+  const scene = view._fullLayout.scene._scene, { model, view: look, projection } = scene.glplot.cameraParams;
+  const apply = (p, m) => [0, 1, 2, 3].map((row) => p.reduce((sum, value, k) => sum + m[4 * k + row] * value, 0));
+  const [x, y, , w] = [model, look, projection].reduce(apply, [...place.map((v, k) => v * scene.dataScale[k]), 1]);
+  const box = view.getBoundingClientRect();
+  return [box.left + (box.width * (1 + x / w)) / 2, box.top + (box.height * (1 - y / w)) / 2];
+}"""
