@@ -48,7 +48,7 @@ def material_warnings(unit: str, material: Material) -> list[str]:
 
 
 def check_memory(part: Part, mesh: MeshSettings, machines: int) -> None:
-    unknowns = estimate_unknowns(part, mesh.size, mesh.degree, mesh.refinements, mesh.local)
+    unknowns = estimate_unknowns(part, mesh.size, mesh.degree, mesh.refinements, mesh.local, mesh.curvature)
     needed = unknowns * _BYTES_PER_UNKNOWN * max(0.5, (mesh.degree / 3) ** 1.5)
     available = machines * _machine_memory()
     if needed > available:

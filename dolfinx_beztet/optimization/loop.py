@@ -32,6 +32,8 @@ class Loop:
         design = problem.design
         self._mma = MMA(design.lower, design.upper, problem.optimizer.mma)
         if progress is None:
+            # A part that cannot be rebuilt at all should fail here, not pass for an obstacle in the first step.
+            design.reshape(design.start)
             self.model, self.part = model, design.part
             self.progress = _begin(model)
             self._linearise(0)
@@ -56,9 +58,11 @@ class Loop:
                 on_iteration(self)
         return status
 
+    def _has_peak(self) -> bool:
+        return any(self.model.is_peak(name) for name in self.problem.steering)
+
     def _is_sharp(self) -> bool:
-        has_peak = any(self.model.is_peak(name) for name in self.problem.steering)
-        return not has_peak or sharpness_at(self.progress.history[-1].number) == LAST_SHARPNESS
+        return not self._has_peak() or sharpness_at(self.progress.history[-1].number) == LAST_SHARPNESS
 
     def _linearise(self, number: int) -> None:
         self._scaled = ScaledProblem(self.model, self.progress.limits, self.progress.scales, sharpness_at(number))
@@ -114,7 +118,9 @@ class Loop:
         settings = self.problem.mesh
         age = number - max((record.number for record in self.progress.history if record.remeshed), default=0)
         is_due = settings.update == "remesh" or age >= (settings.remesh_after or np.inf)
-        return is_due or is_strained or quality.distortion > settings.max_distortion
+        # A peak feels distortion far sooner than an integral does, so its last steps get a mesh closer to a fresh one.
+        share = 1 / 12 if self._has_peak() and self._is_sharp() else 1
+        return is_due or is_strained or quality.distortion > 1 + share * (settings.max_distortion - 1)
 
     def _remesh(self) -> bool:
         try:
