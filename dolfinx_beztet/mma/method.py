@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -113,7 +114,8 @@ class MMA:
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         """Continue from the `state` of an MMA with the same bounds and settings."""
-        self._iteration = _Iteration(**{name: np.array(state[name])[()] for name in state}) if state else None
+        fields: dict[str, Any] = {name: np.array(state[name])[()] for name in state}
+        self._iteration = _Iteration(**fields) if fields else None
 
     @property
     def _now(self) -> _Iteration:

@@ -1,6 +1,8 @@
-"""Linear and eigenvalue solves, and the compiler settings for their forms."""
+"""Linear, nonlinear and eigenvalue solves, and the compiler settings for their forms."""
 
+from dolfinx_beztet.solvers.eigen import EigenSystem
+from dolfinx_beztet.solvers.general import NonlinearSystem
 from dolfinx_beztet.solvers.jit import compile_expression, compile_form, jit_options
 from dolfinx_beztet.solvers.linear import LinearSystem
 
-__all__ = ["LinearSystem", "compile_expression", "compile_form", "jit_options"]
+__all__ = ["EigenSystem", "LinearSystem", "NonlinearSystem", "compile_expression", "compile_form", "jit_options"]

@@ -1,18 +1,27 @@
-"""Symmetric positive definite systems that are solved again and again."""
+"""Symmetric positive definite systems that are solved again and again while their matrix drifts."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from dolfinx import fem, la
-from petsc4py import PETSc
-from scipy import sparse
+from dolfinx import fem
 
 from dolfinx_beztet.errors import SolverError
+from dolfinx_beztet.solvers.history import History
+from dolfinx_beztet.solvers.matrix import BlockMatrix
+from dolfinx_beztet.solvers.nodes import Nodes, unresisted_motions
+from dolfinx_beztet.solvers.preconditioner import Preconditioner
+
+TOLERANCE = 1e-9  # of the error in the energy norm, relative to the solution
 
 
 class LinearSystem:
-    """The sum of some bilinear forms, on the directions that `free` leaves to each node. Collective."""
+    """The sum of bilinear forms on one Bernstein space of shape (3,). Every method is collective.
+
+    `free` (nodes, 3, 3) projects on the directions in which each node may move. `weights` and `points` are the
+    geometry's W and X. `petsc_options` replace the automatic choice of the preconditioner. `cycles` counts how
+    often the latest solve applied that, and `is_direct` tells whether it is the automatic factorisation.
+    """
 
     def __init__(
         self,
@@ -23,67 +32,98 @@ class LinearSystem:
         points: fem.Function | None = None,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
-        self._forms = forms
-        pattern = fem.create_sparsity_pattern(forms[0])
-        for form in forms[1:]:
-            fem.build_sparsity_pattern(pattern, form)
-        pattern.finalize()
-        self._matrix = la.matrix_csr(pattern)
-        self._comm = forms[0].mesh.comm
-        size, nodes = self._matrix.block_size[0], self._matrix.index_map(0).size_local
-        self._free = np.tile(np.eye(size), (nodes, 1, 1)) if free is None else free[:nodes]
-        self._ksp = PETSc.KSP().create(self._comm)
-        self._ksp.setType("preonly")
-        self._ksp.pc.setType("cholesky")
-        self._ksp.pc.setFactorSolverType("mumps")
-        self._operator: Any = None
+        self._matrix = BlockMatrix(forms, free)
+        self._nodes = Nodes(self._matrix.space, weights, points)
+        self._preconditioner = Preconditioner(self._matrix, self._nodes, petsc_options)
+        self._history = History(self._matrix)
+        self._is_assembled = False
+        self.cycles = 0
+
+    @property
+    def is_direct(self) -> bool:
+        return self._preconditioner.is_direct
 
     def assemble(self) -> None:
         """Take up changed geometry or constants."""
-        matrix = self._matrix
-        matrix.set_value(0.0)
-        for form in self._forms:
-            fem.assemble_matrix(matrix, form)
-        matrix.scatter_reverse()
-        local = matrix.to_scipy()
-        columns = matrix.index_map(1)
-        nodes, size = self._free.shape[:2]
-        free = la.vector(columns, size * size)
-        free.array[: self._free.size] = self._free.ravel()
-        free.scatter_forward()
-        projectors = free.array.reshape(-1, size, size)
-        rows = np.repeat(np.arange(nodes), np.diff(local.indptr))
-        blocks = local.data.reshape(-1, size, size)
-        diagonal = rows == local.indices
-        scale = np.einsum("nii->n", blocks[diagonal]) / size
-        held = np.einsum("nii->n", projectors) < size - 0.5
-        touched = held[rows] | held[local.indices]
-        blocks[touched] = projectors[rows[touched]] @ blocks[touched] @ projectors[local.indices[touched]]
-        blocks[diagonal] += scale[:, None, None] * (np.eye(size) - self._free)
-        shape = (nodes * size, columns.size_global * size)
-        csr = sparse.bsr_matrix((blocks, columns.local_to_global(local.indices), local.indptr), shape).tocsr()
-        csr.sort_indices()
-        if self._operator is None:
-            sizes = (nodes * size, None)
-            arrays = (csr.indptr, csr.indices, csr.data)
-            self._operator = PETSc.Mat().createAIJ((sizes, sizes), size, csr=arrays, comm=self._comm)
-            self._operator.setOption(PETSc.Mat.Option.SPD, True)
-        else:
-            self._operator.setValuesCSR(csr.indptr, csr.indices, csr.data)
-        self._operator.assemble()
-        self._ksp.setOperators(self._operator)
+        self._matrix.assemble()
+        if not self._is_assembled and (count := len(unresisted_motions(self._matrix, self._nodes))):
+            raise SolverError(f"The system is singular: nothing resists {count} of the rigid motions. Add supports.")
+        self._preconditioner.update()
+        self._history.forget_products()
+        self._is_assembled = True
 
     def solve(self, b: np.ndarray, x: fem.Function) -> None:
-        """Solve for `x`, and update its ghosts."""
-        if self._operator is None:
+        """Solve in the free directions for the owned entries `b`. `x` is the first guess; its ghosts are updated."""
+        if not self._is_assembled:
             self.assemble()
-        solution, load = self._operator.createVecs()
-        load.array[:] = self._project(b[: load.local_size])
-        self._ksp.solve(load, solution)
-        if self._ksp.getConvergedReason() < 0:
-            raise SolverError("The matrix is singular.")
-        x.x.array[: load.local_size] = self._project(solution.array)
+        matrix, self.cycles = self._matrix, 0
+        load = matrix.restriction.project(np.array(b[: matrix.size], dtype=float))
+        square = matrix.dot(load, load / matrix.diagonal)
+        if not np.isfinite(square):
+            raise SolverError("The right-hand side is not finite. Check the loads, and that no cell is inverted.")
+        owned = x.x.array[: matrix.size]
+        owned[:] = matrix.restriction.project(self._solve(load, owned)) if square else 0
         x.x.scatter_forward()
 
-    def _project(self, vector: np.ndarray) -> np.ndarray:
-        return np.einsum("nij,nj->ni", self._free, vector.reshape(self._free.shape[:2])).ravel()
+    def _solve(self, load: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        if self.is_direct:
+            solution, product = self._preconditioner.with_product(load)
+            self.cycles += 1
+            if self._is_solved(load, solution, product):
+                return solution
+        else:
+            guess = self._matrix.restriction.project(np.where(np.isfinite(guess), guess, 0))
+            solution, product = self._history.improve(guess, load)
+        for _ in range(4):
+            has_converged = self._iterate(load, solution, load - product)
+            product = self._matrix @ solution
+            if has_converged and self._is_solved(load, solution, product):
+                if not self.is_direct:
+                    self._history.remember(solution, product)
+                return solution
+            if not self._preconditioner.strengthen() and not has_converged:
+                break
+        raise SolverError(
+            f"The linear solve did not converge in {self.cycles} iterations. Check that the supports hold the part "
+            "and that the material is possible, and drop any PETSc options."
+        )
+
+    def _iterate(self, load: np.ndarray, solution: np.ndarray, residual: np.ndarray) -> bool:
+        """Flexible conjugate gradients, in place. Each step tells the energy that it took out of the error."""
+        dot, preconditioner = self._matrix.dot, self._preconditioner
+        energy, gains = dot(solution, load + residual), []
+        direction, product, stiffness = np.zeros_like(load), np.zeros_like(load), 1.0
+        for _ in range(preconditioner.patience()):
+            correction, its_product = preconditioner.with_product(residual)
+            self.cycles += 1
+            share = dot(correction, product) / stiffness
+            direction, product = correction - share * direction, its_product - share * product
+            stiffness, slope = dot(direction, product), dot(direction, residual)
+            if not stiffness > 0:
+                return slope == 0
+            solution += slope / stiffness * direction
+            residual -= slope / stiffness * product
+            gains.append(slope**2 / stiffness)
+            energy += gains[-1]
+            if _remaining(gains) <= TOLERANCE**2 * energy:
+                preconditioner.record(len(gains), np.log10(gains[0] / (TOLERANCE**2 * energy)) / 2)
+                return True
+        return False
+
+    def _is_solved(self, load: np.ndarray, solution: np.ndarray, product: np.ndarray) -> bool:
+        """Whether the true residual bears the solution out, up to what rounding allows."""
+        dot, diagonal, residual = self._matrix.dot, self._matrix.diagonal, load - product
+        energy, size = dot(solution, product), dot(solution, diagonal * solution)
+        if not energy > 1e-16 * size:
+            raise SolverError(
+                "The system is singular, or not positive definite, as far as rounding can tell. "
+                "Check that the supports hold the part and that the material is possible."
+            )
+        return dot(residual, residual / diagonal) <= (30 * TOLERANCE) ** 2 * energy + 1e-26 * size
+
+
+def _remaining(gains: list[float]) -> float:
+    """The energy of the error, if the gains of the steps go on falling as they have."""
+    ratio = min((gains[-1] / gains[0]) ** (1 / len(gains)), 0.99) if gains[0] else 0
+    # Slow convergence is uneven, so the longer it has taken, the more of the last steps have a say.
+    return max(gains[-1 - len(gains) // 30 :]) * ratio / (1 - ratio)

@@ -1,0 +1,122 @@
+"""A distributed matrix of 3 × 3 blocks, restricted to the directions in which each node is free."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from dolfinx import fem, la
+from mpi4py import MPI
+
+from dolfinx_beztet.errors import InputError, SolverError
+from dolfinx_beztet.parallel import total
+from dolfinx_beztet.solvers.kernels import Kernels
+
+
+class Restriction:
+    """Turns the blocks of a matrix A into those of F A F + s (I - F), where F projects on the free directions.
+
+    The held directions then stand apart from the rest, with a stiffness s like that of their node.
+    """
+
+    def __init__(self, free: np.ndarray, start: np.ndarray, columns: np.ndarray) -> None:
+        is_held = np.einsum("nii->n", free) < 2.5
+        rows = np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+        self._touched = np.flatnonzero(is_held[rows] | is_held[columns])
+        self._free, self._rows, self._columns = free, rows[self._touched], columns[self._touched]
+        is_diagonal = self._rows == self._columns
+        self._diagonal, self._held = self._touched[is_diagonal], self._rows[is_diagonal]
+
+    def apply(self, blocks: np.ndarray, filling: float = 1.0) -> None:
+        stiffness = filling * np.einsum("nii->n", blocks[self._diagonal]) / 3
+        blocks[self._touched] = self._free[self._rows] @ blocks[self._touched] @ self._free[self._columns]
+        blocks[self._diagonal] += stiffness[:, None, None] * (np.eye(3) - self._free[self._held])
+
+    def project(self, vector: np.ndarray) -> np.ndarray:
+        """Take the held directions out of a vector over the first rows, in place."""
+        nodes = vector.reshape(-1, 3)
+        held = self._held[self._held < len(nodes)]
+        nodes[held] = np.einsum("nij,nj->ni", self._free[held], nodes[held])
+        return vector
+
+
+class BlockMatrix:
+    """The sum of some bilinear forms. Vectors hold the owned entries only. Every method is collective."""
+
+    def __init__(self, forms: Sequence[fem.Form], free: np.ndarray | None) -> None:
+        self._forms, self.space = forms, forms[0].function_spaces[0]
+        self.comm: MPI.Comm = forms[0].mesh.comm
+        if self.space.dofmap.index_map_bs != 3:
+            raise InputError("The solvers need forms on a space of shape (3,). Use DOLFINx's LinearProblem for others.")
+        pattern = fem.create_sparsity_pattern(forms[0])
+        for form in forms[1:]:
+            fem.build_sparsity_pattern(pattern, form)
+        pattern.finalize()
+        self._matrix = la.matrix_csr(pattern)
+        self.index_map = self._matrix.index_map(1)
+        self.nodes: int = self.index_map.size_local
+        self.size, self.global_size = 3 * self.nodes, 3 * self.index_map.size_global
+        self.start = self._matrix.indptr[: self.nodes + 1]
+        self.columns = self._matrix.indices[: self.start[-1]]
+        self.blocks = self._matrix.data.reshape(-1, 3, 3)[: self.start[-1]]
+        self.free = self.spread(np.tile(np.eye(3), (self.nodes, 1, 1)) if free is None else free)
+        self.restriction = Restriction(self.free, self.start, self.columns)
+
+        rows = np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.start))
+        self._diagonal_at = np.flatnonzero(rows == self.columns)
+        self._ghosts_at = self.start[1:] - np.bincount(rows[self.columns >= self.nodes], minlength=self.nodes)
+        if self.comm.allreduce(len(self._diagonal_at) != self.nodes):
+            raise SolverError("The system is singular: its forms do not cover every cell.")
+        self.kernels = Kernels(self.comm)
+        arrays = self.start, self._diagonal_at, self._ghosts_at, self.columns, self.blocks
+        self._handle = self.kernels.matrix(self.nodes, *arrays)
+        self._source = self.vector()
+        self.diagonal = np.zeros(self.size)
+
+    def assemble(self, filling: float = 1.0) -> None:
+        """`filling` scales what stands on the diagonal in the held directions."""
+        self._matrix.set_value(0.0)
+        for form in self._forms:
+            fem.assemble_matrix(self._matrix, form)
+        self._matrix.scatter_reverse()
+        self.restriction.apply(self.blocks, filling)
+        self.diagonal = np.einsum("nii->ni", self.blocks[self._diagonal_at]).ravel()
+        if self.comm.allreduce(not (np.isfinite(self.diagonal) & (self.diagonal > 0)).all()):
+            raise SolverError("The matrix is not positive definite. Check the material, and that no cell is inverted.")
+
+    def __matmul__(self, vector: np.ndarray) -> np.ndarray:
+        self._source.array[: self.size] = vector
+        self._source.scatter_forward()
+        product = np.empty(self.size)
+        self.run("multiply", self._source.array, product)
+        return product
+
+    def multiply_bundle(self, bundle: la.Vector) -> np.ndarray:
+        """The product (size, width) with the interleaved vectors that `bundle` made room for."""
+        bundle.scatter_forward()
+        product = np.empty((self.size, self.kernels.lib.WIDTH))
+        self.run("multiply_bundle", bundle.array, product)
+        return product
+
+    def bundle(self) -> tuple[la.Vector, np.ndarray]:
+        """Room for several vectors, and a view (size, width) of their owned entries."""
+        bundle = self.vector(3 * self.kernels.lib.WIDTH)
+        return bundle, bundle.array.reshape(-1, self.kernels.lib.WIDTH)[: self.size]
+
+    def dot(self, first: np.ndarray, second: np.ndarray) -> float:
+        """The scalar product, the same to the last bit on every rank."""
+        return float(total(self.comm, first @ second))
+
+    def run(self, kernel: str, *arrays: np.ndarray) -> None:
+        """Call a function of kernels.c on this rank's rows. Not collective."""
+        self.kernels.call(kernel, self._handle, *arrays)
+
+    def vector(self, per_node: int = 3) -> la.Vector:
+        """Zeros, with a ghost for every column that this rank's rows reach."""
+        return la.vector(self.index_map, per_node)
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Values for all the columns of this rank, from an array that starts with those of its own nodes."""
+        vector = self.vector(int(np.prod(values.shape[1:])))
+        spread = vector.array.reshape(-1, *values.shape[1:])
+        spread[: self.nodes] = values[: self.nodes]
+        vector.scatter_forward()
+        return spread.copy()
