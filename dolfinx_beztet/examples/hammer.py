@@ -5,7 +5,7 @@ from dolfinx_beztet.design import Variable
 from dolfinx_beztet.examples.nets import box_sides, variable_tables
 
 # The coordinates of the control points.
-_LEFT, _MIDDLE, _RIGHT = (-4.5, -2.25, 0), (0, 1, 2), (2, 4.25, 6.5)
+_LEFT, _MIDDLE, _RIGHT = (-4.25, -2.125, 0), (0, 1, 2), (2, 4.125, 6.25)
 _DEPTH = (0, 1, 2)
 _STEM, _HEAD = (0, 2.75, 8.25, 11), (11, 12, 13)
 
@@ -44,7 +44,7 @@ def variables() -> list[Variable]:
 
 def case() -> str:
     return """\
-# A T of 88 cm^3, clamped at its foot and pushed on one end of its head. It must get stiffer and lose material.
+# A T of 86 cm^3, clamped at its foot and pushed on one end of its head. It must get stiffer and lose material.
 # Edit this file, and run `beztet optimize case.toml`.
 [geometry]
 file = "initial.step"
@@ -62,7 +62,7 @@ poisson = 0.3
 on = { z = 0 }
 
 [[load]]
-on = { x = -4.5 }
+on = { x = -4.25 }
 traction = [100, 0, 0]
 
 [objective]
