@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dolfinx_beztet.cad import Edge, Face
-from dolfinx_beztet.cad.reshape import Topology
+from dolfinx_beztet.cad.reshape import Topology, rim_of
 from dolfinx_beztet.design.sheets import Sheet, components
 from dolfinx_beztet.errors import InputError
 
@@ -90,8 +90,14 @@ def _edge_border(
     count = int(np.clip(24 * max(_spans_crossed(edge, sheet) for sheet in own), 64, 2000)) + 1
     t = np.interp(np.arange(count) + 0.5, [0, count], edge.interval)
     traces = [(sheet, uv) for sheet in own for uv in edge.uv(sheet.number, t)]
+    tangents = edge.tangents(t)
+    if edge.is_seam and (rim := rim_of(own[0].face, traces[0][1])):  # close the whole surface, beyond its trim too
+        along = 1 - rim[0]
+        for _, uv in traces:
+            uv[:, along] = np.interp(t, edge.interval, own[0].face.uv_bounds[:, along])
+        tangents = own[0].face.derivatives(traces[0][1])[1 + along]
     normals = [sheet.face.normals(uv) for sheet, uv in traces]
-    outward = np.cross(normals[0], _unit(edge.tangents(t)))
+    outward = np.cross(normals[0], _unit(tangents))
     sides = [_side(sheet.face, uv, outward) for sheet, uv in traces]
     if edge.is_degenerate:
         middle = replace(sides[0], uv=np.broadcast_to(sides[0].uv[count // 2], (count, 2)))
@@ -148,11 +154,9 @@ def _spans_crossed(edge: Edge, sheet: Sheet) -> float:
 
 
 def _side(face: Face, uv: np.ndarray, outward: np.ndarray) -> Side:
-    rim = None
-    for direction, end in ((0, 0), (0, -1), (1, 0), (1, -1)):
-        bounds = face.uv_bounds[:, direction]
-        if np.abs(uv[:, direction] - bounds[end]).max() < 1e-5 * np.ptp(bounds):
-            rim, uv[:, direction] = (direction, end), bounds[end]
+    rim = rim_of(face, uv)
+    if rim is not None:
+        uv[:, rim[0]] = face.uv_bounds[rim[1], rim[0]]
     slopes = np.stack(face.derivatives(uv)[1:], axis=2)
     across = np.einsum("kij,kj->ki", np.linalg.pinv(slopes, rcond=1e-9), outward)
     return Side(face.number, uv, across, np.broadcast_to(np.eye(3), (len(uv), 3, 3)), np.zeros((len(uv), 3, 3)), rim)

@@ -65,7 +65,8 @@ class Skin:
 def windings(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """What each segment adds (k, m) to how often closed polygons wind around points of the plane."""
     a, b = starts - points[:, None], ends - points[:, None]
-    rise = (b[..., 1] > 0).astype(np.int8) - (a[..., 1] > 0)
+    upward = np.array([0.2718, 1.0])  # skew, because rays along an axis would slip through the gaps at vertices
+    rise = (b @ upward > 0).astype(np.int8) - (a @ upward > 0)
     return rise * (rise * cross(a, b) > 0)
 
 

@@ -4,6 +4,18 @@ from dolfinx_beztet.cad.reshape.motion import Motion
 from dolfinx_beztet.cad.reshape.occ import face_kinks
 from dolfinx_beztet.cad.reshape.rebuild import Reshaper
 from dolfinx_beztet.cad.reshape.splines import DEGREE, Axis, Nets, Space, componentwise, grid
-from dolfinx_beztet.cad.reshape.topology import Topology
+from dolfinx_beztet.cad.reshape.topology import Topology, rim_of
 
-__all__ = ["DEGREE", "Axis", "Motion", "Nets", "Reshaper", "Space", "Topology", "componentwise", "face_kinks", "grid"]
+__all__ = [
+    "DEGREE",
+    "Axis",
+    "Motion",
+    "Nets",
+    "Reshaper",
+    "Space",
+    "Topology",
+    "componentwise",
+    "face_kinks",
+    "grid",
+    "rim_of",
+]

@@ -12,6 +12,7 @@ from dolfinx_beztet.cad.reshape.motion import Motion
 from dolfinx_beztet.cad.reshape.neighbours import parameter_rates
 from dolfinx_beztet.cad.reshape.occ import Kinks, edge_kinks, face_kinks, spline_surface
 from dolfinx_beztet.cad.reshape.splines import DEGREE, Axis, Space, componentwise, grid, transform
+from dolfinx_beztet.cad.reshape.topology import rim_of
 
 _ACCURACY = 1e-8  # of the part's diagonal
 _MOST_POLES = 600  # along one parameter; beyond it the misfit goes into the tolerance
@@ -23,6 +24,8 @@ class MovedSurface:
     def __init__(self, motion: Motion, number: int) -> None:
         self._face, self._rows = motion.part.face(number), motion.nets.rows[number]
         self._scale, own = motion.part.scale, motion.nets.spaces[number]
+        self._seams: set[int] = set()  # the parameters in which the surface is closed
+        self._tips: set[tuple[int, int]] = set()  # the rows that are one point
         if own.weights is not None:  # the face's own net
             assert self._face.nurbs is not None
             self._space, self._poles, self.error = own, self._face.nurbs.points.reshape(-1, 3), 0.0
@@ -32,6 +35,13 @@ class MovedSurface:
         self._space = Space(tuple(axis for axis, _ in fits))
         self.error = sum(error for _, error in fits)
         self._poles = self._space.interpolate(self._face.evaluate(self._space.greville))
+        for edge in map(motion.part.edge, self._face.edges):
+            rims = [rim_of(self._face, uv) for uv in edge.uv(number, np.linspace(*edge.interval, 5))]
+            if rims[0] is not None and rims[-1] is not None:
+                if edge.is_seam:
+                    self._seams.add(rims[0][0])
+                if edge.is_degenerate:
+                    self._tips.add(rims[0])
         self._refinement = [
             fine.interpolation @ coarse.basis(fine.greville).toarray()
             for fine, coarse in zip(self._space.axes, own.axes, strict=True)
@@ -48,7 +58,15 @@ class MovedSurface:
     def __call__(self, controls: np.ndarray) -> Geom_BSplineSurface:
         """The surface for the flattened control points of all displacements."""
         shifts = transform(self._refinement, controls.reshape(-1, 3)[self._rows])
-        return spline_surface(self._space, self._scale * (self._poles + shifts))
+        poles = (self._poles + shifts).reshape(*self._space.shape, 3)
+        # Readers find seams and poles by coincidence, whatever the edge's tolerance says.
+        for direction in self._seams:
+            rows = poles.swapaxes(0, direction)
+            rows[[0, -1]] = rows[[0, -1]].mean(axis=0)
+        for direction, end in self._tips:
+            row = poles.swapaxes(0, direction)[end]
+            row[:] = row.mean(axis=0)
+        return spline_surface(self._space, self._scale * poles.reshape(-1, 3))
 
 
 class MovedCurve:

@@ -7,8 +7,8 @@ from OCP.Geom import Geom_BSplineSurface, Geom_Plane, Geom_RectangularTrimmedSur
 from OCP.gp import gp_Dir, gp_Pnt, gp_Vec
 
 from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.reshape.occ import to_array
 from dolfinx_beztet.cad.nurbs import to_numpy
+from dolfinx_beztet.cad.reshape.occ import to_array
 from dolfinx_beztet.cad.reshape.splines import Axis, grid
 
 

@@ -147,13 +147,15 @@ class Nets:
 
 def componentwise(basis: sparse.sparray, matrices: np.ndarray | None = None) -> sparse.csr_array:
     """A scalar basis (k, n) as one for flattened vectors (3k, 3n), whose values are multiplied by `matrices`."""
-    spread = sparse.kron(basis, sparse.eye_array(3), format="csr")
-    if matrices is None:
-        return spread
-    count = basis.shape[0]
-    blocks = np.broadcast_to(matrices, (count, *matrices.shape[-2:]))
-    factors = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)), (count * blocks.shape[1], 3 * count))
-    return factors.tocsr() @ spread
+    basis = sparse.csr_array(basis)
+    count, size = basis.shape
+    blocks = np.eye(3) if matrices is None else matrices
+    if blocks.ndim == 3:
+        blocks = blocks.repeat(np.diff(basis.indptr), axis=0)
+    values = basis.data[:, None, None] * blocks
+    spread = sparse.bsr_array((values, basis.indices, basis.indptr), (count * blocks.shape[-2], 3 * size)).tocsr()
+    spread.eliminate_zeros()
+    return spread
 
 
 def grid(u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from OCP.TopAbs import TopAbs_FORWARD, TopAbs_Orientation, TopAbs_SHELL, TopAbs_
 from OCP.TopExp import TopExp
 from OCP.TopoDS import TopoDS, TopoDS_Iterator, TopoDS_Shape
 
+from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.kernel import numbered, subshapes
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.reshape.neighbours import parameter_rates
@@ -70,6 +71,15 @@ class Topology:
         values, vectors = np.linalg.eigh((np.eye(3) - np.array(projectors)).sum(axis=0))
         common = vectors[:, values < 1e-10]
         return common @ common.T
+
+
+def rim_of(face: Face, uv: np.ndarray) -> tuple[int, int] | None:
+    """The parameter and its end, 0 or -1, if all these (u, v) lie on that side of the face's parameter rectangle."""
+    for direction, end in ((0, 0), (0, -1), (1, 0), (1, -1)):
+        bounds = face.uv_bounds[:, direction]
+        if np.abs(uv[:, direction] - bounds[end]).max() < 1e-5 * np.ptp(bounds):
+            return direction, end
+    return None
 
 
 def _children(shape: TopoDS_Shape) -> list[TopoDS_Shape]:
