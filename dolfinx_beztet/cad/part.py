@@ -41,6 +41,7 @@ class Part:
     ) -> None:
         self.solid, self.unit, self.file_unit = solid, unit, file_unit or unit
         self.scale = millimetres_per(unit)
+        self.initial = self  # the shape that selectors refer to: for a reshaped part, the one it came from
         edge_shapes = _ordered(solid, "edge", edges)
         self._edge_numbers = numbered(edge_shapes)
         self.faces = tuple(Face(self, n, shape) for n, shape in enumerate(_ordered(solid, "face", faces), start=1))

@@ -42,12 +42,12 @@ class Region:
 
 def select(part: Part, selector: Selector) -> Selection:
     """The faces and edges that a selector picks. Each member of a list must pick something."""
-    return _union(_pick(part, member) for member in _members(selector))
+    return _union(_pick(part.initial, member) for member in _members(selector))
 
 
 def select_region(part: Part, selector: Selector) -> Region:
     """As `select`, but a box stands for the space inside it."""
-    members = _members(selector)
+    part, members = part.initial, _members(selector)
     boxes = np.array([_box(member) for member in members if "box" in member]).reshape(-1, 2, 3)
     for box in boxes:
         if (box[0] > part.bounds[1] + _reach(part)).any() or (box[1] < part.bounds[0] - _reach(part)).any():

@@ -84,6 +84,9 @@ def _is_reentrant(part: Part, edge: Edge) -> bool:
     across = np.cross(edge.tangents(middle), first.normals(uv))
     across /= np.linalg.norm(across)
     step = 1e-3 * min(edge.length, first.area / edge.length)
-    if not first.contains(first.invert(edge.evaluate(middle) + step * across, uv))[0]:
+    # Beyond the edge a point is either off the face, or where the surface ends too, not reached at all.
+    beside = edge.evaluate(middle) + step * across
+    foot = first.invert(beside, uv)
+    if not first.contains(foot)[0] or np.linalg.norm(first.evaluate(foot) - beside) > step / 2:
         across = -across
     return bool(np.vdot(across, second.normals(edge.uv(second.number, middle)[0])) > 0.25)
