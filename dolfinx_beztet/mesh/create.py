@@ -9,16 +9,18 @@ from dolfinx_beztet.errors import InputError, MeshError, ShapeError
 from dolfinx_beztet.mesh.bezier import BezierMesh
 from dolfinx_beztet.mesh.distribute import Parcel, distribute, pack
 from dolfinx_beztet.mesh.generator import FRONTAL, MESH_ADAPT, generate
+from dolfinx_beztet.mesh.grading import with_graded_weights
 from dolfinx_beztet.mesh.linear import LinearMesh, Rejected
-from dolfinx_beztet.mesh.repair import checked, curve_validly, relax_poor
+from dolfinx_beztet.mesh.repair import curve_validly, keep_valid
 from dolfinx_beztet.mesh.sizing import LocalSize, SizeField, check_settings, default_size, size_field
 from dolfinx_beztet.mesh.smoothing import with_nurbs_weights
 from dolfinx_beztet.mesh.splitting import refine
 from dolfinx_beztet.parallel import on_root
 
-WEIGHTS = ("conic", "nurbs", "unit")
-_ATTEMPTS = 8
-_BLIND_ATTEMPTS = 3  # those whose failure points at no place
+WEIGHTS = ("graded", "conic", "nurbs", "unit")
+_REWEIGHTINGS = {"graded": with_graded_weights, "nurbs": with_nurbs_weights}
+_PATIENCE = 14  # a run of Gmsh that shows where it failed counts 1, one that does not 3, and a failed repair 2 more
+_SPARE_CELLS = 100_000  # that retries may add
 
 
 def create_mesh(
@@ -30,14 +32,15 @@ def create_mesh(
     refinements: int = 0,
     local: Sequence[LocalSize] = (),
     curvature: float | None = None,
-    weights: str = "conic",
+    weights: str = "graded",
 ) -> BezierMesh:
     """Fill the part with rational Bézier tetrahedra, all of them valid, or raise a MeshError. Collective.
 
     `size` is the length of the cells' edges away from small features, by default `default_size(part)`, and `local`
     makes it finer in places. `curvature` is the number of cells per full turn of a curved face or edge; 0 gives a
     uniform size. Each of the `refinements` splits every cell into eight. `weights` is "conic" (exact circles and
-    cylinders, affine cells elsewhere), "nurbs" (the faces' own, smoothed over the whole part) or "unit" (polynomial).
+    cylinders, affine cells elsewhere), "graded" (those, raised towards concave faces), "nurbs" (the faces' own,
+    smoothed over the whole part) or "unit" (polynomial geometry).
     """
     size = default_size(part) if size is None else size
     check_settings(size, degree, refinements, local, curvature)
@@ -48,8 +51,8 @@ def create_mesh(
         mesh = curve_validly(linear, part, degree, weights != "unit")
         for _ in range(refinements):
             mesh = curve_validly(refine(mesh, part), part, degree, weights != "unit")
-        if weights == "nurbs":
-            mesh = checked(relax_poor(with_nurbs_weights(mesh, part), part))
+        if weights in _REWEIGHTINGS:
+            mesh = keep_valid(_REWEIGHTINGS[weights](mesh, part), part)
         return pack(mesh, part)
 
     parcel = on_root(comm, lambda: _persevere(part, size_field(part, size, local, curvature), reconstruct))
@@ -57,22 +60,22 @@ def create_mesh(
 
 
 def _persevere(part: Part, sizes: SizeField, reconstruct: Callable[[LinearMesh], Parcel]) -> Parcel:
-    """Try until it works: finer where an attempt failed, or with the other algorithm and finer all over."""
-    algorithm, blind = FRONTAL, 0
-    for _ in range(_ATTEMPTS):
+    """Try until it works: finer where an attempt failed, or else with the other algorithm and finer all over."""
+    algorithm, effort, most_cells = FRONTAL, 0, 4 * sizes.cells + _SPARE_CELLS
+    while effort < _PATIENCE and sizes.cells <= most_cells:
         try:
-            return reconstruct(generate(part, sizes, algorithm))
+            linear = generate(part, sizes, algorithm)
+            effort += 2
+            return reconstruct(linear)
         except Rejected as rejection:
             last = rejection
         except ShapeError as error:  # a point inversion failed
             last = Rejected(str(error).rstrip("."))
         if len(last.triangles):
-            sizes = sizes.halved_at(last.triangles)
-        elif (blind := blind + 1) > _BLIND_ATTEMPTS:
-            break
+            sizes, effort = sizes.halved_at(last.triangles), effort + 1
         elif algorithm == FRONTAL:
-            algorithm = MESH_ADAPT
+            algorithm, effort = MESH_ADAPT, effort + 3
         else:
-            algorithm, sizes = FRONTAL, sizes.scaled(0.7)
+            algorithm, sizes, effort = FRONTAL, sizes.scaled(0.7), effort + 3
     place = f" at faces {last.faces}" if last.faces else ""
     raise MeshError(f"The part cannot be meshed{place}: {last}. Give a smaller size there, or simplify it in CAD.")

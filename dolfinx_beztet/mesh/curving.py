@@ -35,6 +35,11 @@ class CurvedMesh:
         basis = tabulate(self.degree, reference)[:, closure(simplices.shape[1] - 1, self.degree)]
         return _cartesian(basis @ self.controls[self.nodes(simplices)])
 
+    def tangents(self, pairs: np.ndarray) -> np.ndarray:
+        """The unit vector in which each edge (k, 2) leaves its first vertex."""
+        start, onward = _cartesian(self.controls[self.nodes(pairs)[:, [0, min(self.degree, 2)]]]).transpose(1, 0, 2)
+        return (onward - start) / np.linalg.norm(onward - start, axis=1, keepdims=True)
+
     def cells_below(self, ratio: float) -> np.ndarray:
         """The cells whose Jacobian ratio is less than that, or which would be inverted with straight sides."""
         return np.flatnonzero(~(self._ratios >= ratio))

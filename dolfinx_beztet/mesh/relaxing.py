@@ -23,8 +23,8 @@ _DAMPING = 0.3
 _SETTLED = 0.1  # a shortfall of this share of the aim is close enough
 
 
-def relax(mesh: CurvedMesh, freedom: np.ndarray, poor: np.ndarray, aim: float) -> CurvedMesh:
-    """Raise det(grad x) to `aim` times its mean throughout the `poor` cells, and in any that this disturbs.
+def relax(mesh: CurvedMesh, freedom: np.ndarray, poor: np.ndarray, aims: np.ndarray) -> CurvedMesh:
+    """Raise det(grad x) to `aims` times its mean throughout the `poor` cells, and in any that this disturbs.
 
     Gauss-Newton steps on the shortfalls, each patch of cells with its own step length. `freedom` holds a projector
     on the directions that each handle may take.
@@ -32,7 +32,7 @@ def relax(mesh: CurvedMesh, freedom: np.ndarray, poor: np.ndarray, aim: float) -
     linear, degree = mesh.linear, mesh.degree
     handles = linear.topology.nodes(linear.cells, min(degree, 2))
     controls, bent = mesh.controls.copy(), mesh.bent.copy()
-    demands = _Demands(mesh, aim)
+    demands = _Demands(mesh, aims)
     lengths = _handle_lengths(linear, handles)
     shortfall = np.zeros((len(handles), demands.count))
     shortfall[poor] = demands.shortfall(controls, poor)
@@ -41,7 +41,7 @@ def relax(mesh: CurvedMesh, freedom: np.ndarray, poor: np.ndarray, aim: float) -
     for _ in range(_STEPS):
         cells = np.flatnonzero(shortfall.any(axis=1))
         _, patches = _patches(handles, cells, freedom)
-        busy = patches[cells[hopeful[cells] & (shortfall[cells].max(axis=1) > _SETTLED * aim)]]
+        busy = patches[cells[hopeful[cells] & (shortfall[cells].max(axis=1) > _SETTLED * aims[cells])]]
         cells = cells[np.isin(patches[cells], busy)]
         if not len(cells):
             break
@@ -66,16 +66,16 @@ def relax(mesh: CurvedMesh, freedom: np.ndarray, poor: np.ndarray, aim: float) -
     return CurvedMesh(linear.moved(points[:, :3] / points[:, 3:]), degree, controls, bent)
 
 
-def sliding_freedom(linear: LinearMesh, part: Part, loose: np.ndarray | None = None) -> np.ndarray:
+def sliding_freedom(linear: LinearMesh, part: Part, tips: np.ndarray) -> np.ndarray:
     """For each handle, the projector on the translations that keep it on all its CAD faces and edges.
 
-    The `loose` edges, given by their vertices, need only stay on planes and straight lines.
+    No exact cell is valid at a cusp, so the edges from the vertices `tips` need only stay on planes and lines.
     """
     held = np.zeros((linear.topology.count_nodes(2), 3, 3))
     held[linear.corners] = np.eye(3)
-    is_loose = np.zeros(len(held), dtype=bool)
-    if loose is not None:
-        is_loose[len(linear.points) + linear.topology.find(loose)] = True
+    is_loose = np.append(
+        np.zeros(len(linear.points), dtype=bool), np.isin(linear.topology.entities[1], tips).any(axis=1)
+    )
     for entities, simplices, numbers in (
         (part.faces, linear.triangles, linear.triangle_faces),
         (part.edges, linear.segments, linear.segment_edges),
@@ -85,40 +85,46 @@ def sliding_freedom(linear: LinearMesh, part: Part, loose: np.ndarray | None = N
         handles = linear.topology.nodes(simplices, 2)
         binds = is_flat[numbers - 1, None] | ~is_loose[handles]
         np.add.at(held, handles, across[numbers - 1, None] * binds[..., None, None])
-    resistance, directions = np.linalg.eigh(held)
-    return (directions * (resistance < 1e-12)[:, None]) @ directions.transpose(0, 2, 1)
+    freedom, is_held = np.tile(np.eye(3), (len(held), 1, 1)), held.any(axis=(1, 2))
+    resistance, directions = np.linalg.eigh(held[is_held])
+    freedom[is_held] = (directions * (resistance < 1e-12)[:, None]) @ directions.transpose(0, 2, 1)
+    return freedom
 
 
 class _Demands:
-    """What is asked of each cell: linear inequalities on det(grad x) at a lattice, and on its straight-sided det."""
+    """What is asked of each cell, in units of its Jacobian at the start.
 
-    def __init__(self, mesh: CurvedMesh, aim: float) -> None:
-        self._mesh = mesh
+    det(grad x) reaches the cell's aim, times its mean, at each point of a lattice; with straight sides it reaches a
+    third of that; and the mean does not dwindle.
+    """
+
+    def __init__(self, mesh: CurvedMesh, aims: np.ndarray) -> None:
+        self._mesh, self._aims = mesh, aims
         self._basis, self._handle_slopes = _tables(mesh.degree)
-        samples = self._basis.shape[1] - 1
-        mean = np.append(np.full(samples, 1 / samples), 0)
-        # Each sample reaches `aim` of the mean, the straight-sided cell a share of that, and the mean does not dwindle.
-        shares = np.append(np.full(samples, aim), aim / 3)
-        self._matrix = np.vstack([np.eye(samples + 1) - np.outer(shares, mean), mean])
-        self._floor = np.append(np.zeros(samples + 1), aim)
-        self._scales = np.full(len(mesh.cell_nodes), np.nan)
-        self.count = len(self._floor)
+        self._shares = np.append(np.ones(self._basis.shape[1] - 1), 1 / 3)
+        self._scales = np.full(len(aims), np.nan)
+        self.count = len(self._shares) + 1
 
     def shortfall(self, controls: np.ndarray, cells: np.ndarray) -> np.ndarray:
         new = cells[np.isnan(self._scales[cells])]
-        initial = _determinants(self._jacobians(self._mesh.controls, new))
-        self._scales[new] = np.max(
-            [initial.mean(axis=1), np.abs(initial[:, -1]), np.abs(initial).mean(axis=1) / 4], axis=0
-        )
-        reached = _determinants(self._jacobians(controls, cells)) @ self._matrix.T
-        return np.maximum(self._floor - reached / self._scales[cells, None], 0)
+        start = _determinants(self._jacobians(self._mesh.controls, new))
+        self._scales[new] = np.max([start.mean(axis=1), np.abs(start[:, -1]), np.abs(start).mean(axis=1) / 4], axis=0)
+        surplus = self._surplus(_determinants(self._jacobians(controls, cells))[..., None], cells)[..., 0]
+        surplus[:, -1] -= self._aims[cells]
+        return np.maximum(-surplus, 0)
 
     def slopes(self, controls: np.ndarray, cells: np.ndarray) -> np.ndarray:
-        """The derivatives of what is reached by the cells' handles, as if W were 1: (cells, count, handles, 3)."""
+        """The derivatives of the surplus by the cells' handles, as if W were 1: (cells, count, handles, 3)."""
         jacobians = self._jacobians(controls, cells)
-        cofactors = np.cross(jacobians[[1, 2, 0]], jacobians[[2, 0, 1]]) / self._scales[cells, None, None]
+        cofactors = np.cross(jacobians[[1, 2, 0]], jacobians[[2, 0, 1]])
         by_sample = self._handle_slopes @ cofactors.transpose(1, 2, 0, 3)
-        return (self._matrix @ by_sample.reshape(*by_sample.shape[:2], -1)).reshape(len(cells), self.count, -1, 3)
+        return self._surplus(by_sample.reshape(*by_sample.shape[:2], -1), cells).reshape(len(cells), self.count, -1, 3)
+
+    def _surplus(self, determinants: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """The linear part of the demands, for values (cells, samples, k)."""
+        mean = determinants[:, :-1].mean(axis=1, keepdims=True)
+        wanted = np.outer(self._aims[cells], self._shares)[..., None] * mean
+        return np.concatenate([determinants - wanted, mean], axis=1) / self._scales[cells, None, None]
 
     def _jacobians(self, controls: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(reference axis, cells, samples, 3); the last sample is the straight-sided cell."""

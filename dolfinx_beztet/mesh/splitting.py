@@ -4,7 +4,7 @@ import numpy as np
 
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.mesh.curving import CurvedMesh, curved_edges, project
-from dolfinx_beztet.mesh.jacobian import CHILDREN, FANS, corner_frames
+from dolfinx_beztet.mesh.jacobian import CHILDREN
 from dolfinx_beztet.mesh.linear import CELL_EDGES, TRIANGLE_SIDES, LinearMesh
 
 _MIDDLE = np.array([[0.5, 0, 0]])
@@ -48,33 +48,6 @@ def split(mesh: CurvedMesh, part: Part, edges: np.ndarray) -> LinearMesh:
     segments, on_edges = _bisect(linear.segments, ends, len(linear.points))
     faces, numbers = linear.triangle_faces[on_faces], linear.segment_edges[on_edges]
     return LinearMesh(points, cells, triangles, faces, segments, numbers, linear.corners)
-
-
-def flat_corners(mesh: CurvedMesh, cells: np.ndarray) -> np.ndarray:
-    """The edges to split so that none of these cells has a corner that the boundary holds flat.
-
-    With two sides on one smooth curve, or three on one smooth surface, a corner has no volume however small the
-    cell is. Splitting an edge across it gives the corner a new side, which is free to point inwards.
-    """
-    linear, topology = mesh.linear, mesh.linear.topology
-    fans = linear.cells[cells][:, FANS]
-    outer = linear.outer_edges[topology.find(fans[..., [[0, 1], [0, 2], [0, 3]]])]
-    controls = mesh.controls[mesh.cell_nodes[cells][:, corner_frames(mesh.degree)]]
-    points = controls[..., :3] / controls[..., 3:]
-    sides = points[:, :, 1:] - points[:, :, :1]
-    sides /= np.linalg.norm(sides, axis=3, keepdims=True)
-
-    # Each pair of sides is listed under the third.
-    cosines = (np.roll(sides, 1, axis=2) * np.roll(sides, 2, axis=2)).sum(axis=3)
-    across = np.stack([np.roll(fans[..., 1:], 1, axis=2), np.roll(fans[..., 1:], 2, axis=2)], axis=3)
-    facets = topology.find(np.concatenate([across, fans[:, :, [0, 0, 0], None]], axis=3))
-    straight = (cosines < -0.97) & np.roll(outer, 1, axis=2) & np.roll(outer, 2, axis=2)
-    flat = outer.all(axis=2) & (np.linalg.det(sides) < 0.1 * np.sqrt(np.abs(1 - cosines.max(axis=2) ** 2)))
-    blame = 8 * straight + 2 * (linear.numbers_of_facets()[facets] == 0) - cosines
-    chosen = np.take_along_axis(topology.find(across), blame.argmax(axis=2)[..., None], axis=2)[..., 0]
-    is_cusp = cosines.max(axis=2) > 0.999  # no split opens that
-    chosen = np.where((flat | straight.any(axis=2)) & ~is_cusp, chosen, -1).max(axis=1)
-    return chosen[chosen >= 0]
 
 
 def most_bowed(mesh: CurvedMesh, cells: np.ndarray) -> np.ndarray:
