@@ -39,6 +39,8 @@ class Progress:
 
     def save(self, path: Path, fingerprint: str) -> None:
         content = {"format": CHECKPOINT_FORMAT, "fingerprint": fingerprint, **vars(self)}
+        # Nested lists cannot tell the shape of an array with no rows.
+        content["mma"] = {name: {"shape": array.shape, "values": array.ravel()} for name, array in self.mma.items()}
         write_atomically(path, json.dumps(content, default=_plain))
 
     @classmethod
@@ -55,7 +57,7 @@ class Progress:
             progress = cls(**{item.name: content[item.name] for item in fields(cls)})
             progress.limits = [Limit(**limit) for limit in content["limits"]]
             progress.history = [Iteration(**record) for record in content["history"]]
-            progress.mma = {name: np.array(value) for name, value in content["mma"].items()}
+            progress.mma = {name: np.reshape(item["values"], item["shape"]) for name, item in content["mma"].items()}
             for name in ("scales", "variables", "anchors", "best_variables"):
                 setattr(progress, name, np.array(content[name], dtype=float))
         except InputError:
