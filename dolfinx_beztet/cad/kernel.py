@@ -30,7 +30,7 @@ from OCP.TopExp import TopExp, TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Shape
 
 # The bindings give OpenCASCADE's exceptions no common base.
-KERNEL_ERRORS = (
+KERNEL_ERRORS: tuple[type[Exception], ...] = (
     RuntimeError,
     *(kind for kind in vars(Standard).values() if isinstance(kind, type) and issubclass(kind, Exception)),
 )

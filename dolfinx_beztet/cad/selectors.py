@@ -143,7 +143,7 @@ def _reach(part: Part) -> float:
     return 1e-4 * part.diagonal
 
 
-def _lying_on(part: Part, entities: Sequence[Face] | Sequence[Edge], member: Mapping[str, Any]) -> tuple[int, ...]:
+def _lying_on(part: Part, entities: Sequence[Face | Edge], member: Mapping[str, Any]) -> tuple[int, ...]:
     axes = [AXES.index(key) for key in member]
     wanted = np.array([_values(member, key, (), "a number") for key in member])
     corners = np.array([entity.bounds for entity in entities])
@@ -165,7 +165,7 @@ def _lying_on(part: Part, entities: Sequence[Face] | Sequence[Edge], member: Map
     raise InputError(f"{nothing} {_text(member)}. {advice} {_extent(part)}")
 
 
-def _nearest(part: Part, entities: Sequence[Face] | Sequence[Edge], point: np.ndarray) -> int:
+def _nearest(part: Part, entities: Sequence[Face | Edge], point: np.ndarray) -> int:
     """The number of the nearest entity; of several equally near, the lowest."""
     boxes = np.array([entity.bounds for entity in entities])
     least = np.linalg.norm(point - np.clip(point, boxes[:, 0], boxes[:, 1]), axis=1)

@@ -15,7 +15,7 @@ const METAL = "#c3cbd6";
 const byId = (id) => document.getElementById(id);
 
 function surface([x, y, z], [i, j, k], style) {
-  const lighting = { ambient: 0.62, diffuse: 0.5, specular: 0.06, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+  const lighting = { ambient: 0.68, diffuse: 0.36, specular: 0.06, fresnel: 0, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
   return { type: "mesh3d", x, y, z, i, j, k, lighting, lightposition: { x: 2, y: 4, z: 6 }, hoverinfo: "skip", ...style };
 }
 
@@ -32,7 +32,7 @@ function only(triangles, wanted) {
 function sceneLayout() {
   const [low, high] = data.box;
   const diagonal = Math.hypot(...high.map((value, axis) => value - low[axis]));
-  const scene = { aspectmode: "manual", aspectratio: {}, camera: { eye: data.eye } };
+  const scene = { aspectmode: "manual", aspectratio: {}, camera: { eye: data.eye, center: { x: 0, y: 0, z: -0.1 } } };
   ["x", "y", "z"].forEach((name, axis) => {
     const range = [low[axis] - 0.02 * diagonal, high[axis] + 0.02 * diagonal];
     const share = (range[1] - range[0]) / diagonal;

@@ -29,7 +29,7 @@ def draw_part(part: Part, path: str | Path) -> None:
     """Two opposite views of the part, with the number of each face that shows enough of itself."""
     points, triangles, faces = part.tessellate(3e-4 * part.diagonal, 0.2).merged()
     surface = Snapshot(points, triangles, faces, None, None)
-    colours = np.array(colormaps["Set3"].colors)
+    colours = colormaps["Set3"](np.arange(12))[:, :3]
     figure = Figure(figsize=(12, 6), layout="constrained")
     for axes, eye in zip(figure.subplots(1, 2), (np.array(EYE), -np.array(EYE)), strict=True):
         camera = camera_axes(eye)

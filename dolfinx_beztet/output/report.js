@@ -29,7 +29,9 @@ function show(mode) {
   buttons.forEach((button) => button.setAttribute("aria-pressed", button.dataset.mode === mode));
   const drawn = data.views.map((shape, index) => {
     const faces = mode === "marks" ? markedFaces(shape) : colouredFaces(shape, mode);
-    const marks = shape.marks.map((mark, order) => lines(mark.lines, mark.colour, 9 - 2 * order));
+    // A new identity, or Plotly keeps the last mode's colour map on a plain surface.
+    faces.forEach((trace, order) => (trace.uid = `${mode}${order}`));
+    const marks = shape.marks.map((mark, order) => lines(mark.lines, mark.colour, 12 - 2 * order));
     const layout = sceneLayout();
     if (camera) layout.scene.camera = camera;
     return Plotly.react(views[index], [...faces, ...marks, lines(shape.outline, "#26303c", 2)], layout, CONFIG);
@@ -40,7 +42,8 @@ function show(mode) {
 // Turning one view turns the other.
 let camera = null;
 function follow(source, change) {
-  if (!change["scene.camera"] || change["scene.camera"] === camera) return;
+  // The follower reports the same camera back, as a copy.
+  if (!change["scene.camera"] || JSON.stringify(change["scene.camera"]) === JSON.stringify(camera)) return;
   camera = change["scene.camera"];
   views.filter((view) => view !== source).forEach((view) => Plotly.relayout(view, { "scene.camera": camera }));
 }

@@ -164,4 +164,4 @@ def _vector(values: Sequence[float] | None) -> str:
 
 
 def _change(start: float | None, end: float | None) -> str:
-    return "–" if not start or end is None else f"{(end - start) / abs(start):+z.2%}"
+    return "–" if not start or end is None else f"{(end - start) / abs(start):+z.2%}".replace("+0.00%", "0.00%")

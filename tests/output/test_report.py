@@ -95,6 +95,14 @@ def test_an_optimisation_is_told_in_full(beam, before, marks, tmp_path, browser)
     hues = pixels / np.maximum(np.linalg.norm(pixels, axis=1, keepdims=True), 1e-9)
     for _, colour in MARKS.values():
         assert (hues @ to_rgb(colour) > 0.99 * np.linalg.norm(to_rgb(colour))).sum() > 300
+    is_plain = (np.ptp(pixels, axis=1) < 0.1) & (pixels.max(axis=1) < 0.88)
+    assert is_plain.sum() > 10000  # the unmarked sides keep no colour of the earlier views
+
+    middle = (top + bottom) // 2
+    for kind, x in (("Pressed", 300), ("Moved", 360), ("Released", 360)):
+        browser.mouse(kind, x, middle, button="left", buttons=int(kind != "Released"))
+    turned, follower, start = browser.run("[...views.map((view) => view.layout.scene.camera.eye), data.eye]")
+    assert follower == pytest.approx(turned) and turned != pytest.approx(start, abs=0.01)
     assert browser.problems() == []
 
 
