@@ -86,7 +86,7 @@ class Model:
 def _resolving_the_net(problem: Problem) -> MeshSettings:
     """The optimiser would exploit any wave of a control net that is too short for the mesh to feel."""
     design, settings = problem.design, problem.mesh
-    needed = settings.degree * design.spacing * 2**settings.refinements
-    if needed >= (settings.size or default_size(design.part)):
-        return settings
-    return replace(settings, local=(*settings.local, LocalSize({"faces": list(design.faces)}, needed)))
+    size = settings.size or default_size(design.part)
+    needed = {face: settings.degree * spacing * 2**settings.refinements for face, spacing in design.spacings.items()}
+    finer = [LocalSize({"faces": [face]}, local) for face, local in needed.items() if local < size]
+    return replace(settings, local=(*settings.local, *finer))
