@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Literal
 
@@ -34,8 +35,13 @@ def load(path: Path) -> tuple[Literal["STEP", "IGES"], bytes]:
             raise InputError(truncated.format("last line, END-ISO-10303-21"))
         return "STEP", content
     if re.match(rb"[^\r\n]{72}[SG][ 0]{6}1", content):
-        if not re.search(rb"S[ \d]{7}G[ \d]{7}D[ \d]{7}P[ \d]{7}.{40}T", content[-4096:]):
+        counts = re.search(rb"S[ \d]{7}G[ \d]{7}D( *\d+)P( *\d+).{40}T", content[-4096:])
+        if counts is None:
             raise InputError(truncated.format("terminate section"))
+        sections = Counter(line[72:73] for line in content.splitlines())
+        lost = int(counts[1]) + int(counts[2]) - sections[b"D"] - sections[b"P"]
+        if lost > 0 and sections[b"T"]:  # some systems write no line breaks at all
+            raise InputError(f"The IGES file {path} is damaged: {lost} of its lines are lost. Export the part again.")
         return "IGES", content
     found = next((f" It is {what}." for start, what in _SIGNATURES.items() if content.startswith(start)), "")
     raise InputError(f"{path} is not a STEP or IGES file.{found} Export the solid as STEP from your CAD system.")

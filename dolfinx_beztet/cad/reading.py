@@ -1,20 +1,13 @@
 """Reading the solids of STEP and IGES files."""
 
 from dataclasses import dataclass
-from io import BytesIO
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
 from OCP.BRepCheck import BRepCheck_Analyzer
-from OCP.IFSelect import IFSelect_RetDone
-from OCP.IGESControl import IGESControl_Reader
 from OCP.ShapeFix import ShapeFix_Shape
-from OCP.STEPConstruct import STEPConstruct_UnitContext
-from OCP.STEPControl import STEPControl_Reader
-from OCP.StepShape import StepShape_AdvancedBrepShapeRepresentation, StepShape_ShapeRepresentation
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Shape, TopoDS_Solid
 
@@ -22,6 +15,7 @@ from dolfinx_beztet.cad.formats import external_references, load
 from dolfinx_beztet.cad.kernel import KERNEL_ERRORS, bounds_of, free_edges, settings, size_of, subshapes, volume_of
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.sewing import GAPS, Sewing, sew_loose_faces
+from dolfinx_beztet.cad.translation import translate
 from dolfinx_beztet.cad.units import millimetres_per, name_of, usual_unit
 from dolfinx_beztet.errors import InputError
 
@@ -82,9 +76,9 @@ def _read_solids(path: Path, unit: str | None) -> list[Part]:
     damaged = f"The {kind} file {path} is damaged: {{}}. Export the part again."
     try:
         with settings():
-            translated = _translate_step(content) if kind == "STEP" else _translate_iges(content)
+            translated = translate(kind, content)
             if translated is None:
-                raise InputError(damaged.format("its text does not follow the format"))
+                raise InputError(damaged.format("its entities are malformed or missing"))
             shape, millimetres = translated
             faces = subshapes(shape, "face")
             solids = [solid for solid in subshapes(shape, "solid") if subshapes(solid, "face")]
@@ -104,39 +98,6 @@ def _read_solids(path: Path, unit: str | None) -> list[Part]:
         )
     found = "only curves or points" if subshapes(shape, "vertex") else "no geometry that can be read"
     raise InputError(f"{path} is empty of solids and faces: it holds {found}. Export the part as a solid.")
-
-
-def _translate_step(content: bytes) -> tuple[TopoDS_Shape, float] | None:
-    """The file's shape in millimetres and the length of its unit, or None if it cannot be parsed."""
-    reader = STEPControl_Reader()
-    if reader.ReadStream("part", BytesIO(content)) != IFSelect_RetDone:
-        return None
-    reader.SetSystemLengthUnit(1.0)
-    reader.TransferRoots()
-    model = reader.StepModel()
-    entities = (model.Value(index + 1) for index in range(model.NbEntities()))
-    representations = [entity for entity in entities if isinstance(entity, StepShape_ShapeRepresentation)]
-    # An assembly may be in another unit than its parts; the unit of the solids counts.
-    representations.sort(key=lambda entity: not isinstance(entity, StepShape_AdvancedBrepShapeRepresentation))
-    for representation in representations:
-        context = representation.ContextOfItems()
-        if hasattr(context, "GlobalUnitAssignedContext"):
-            units = STEPConstruct_UnitContext()
-            units.ComputeFactors(context.GlobalUnitAssignedContext())
-            if units.LengthDone():
-                return reader.OneShape(), units.LengthFactor()
-    return reader.OneShape(), 1.0
-
-
-def _translate_iges(content: bytes) -> tuple[TopoDS_Shape, float] | None:
-    reader = IGESControl_Reader()
-    with TemporaryDirectory() as folder:  # this reader takes no stream
-        copy = Path(folder) / "part.igs"
-        copy.write_bytes(content)
-        if reader.ReadFile(str(copy)) != IFSelect_RetDone:
-            return None
-    reader.TransferRoots()
-    return reader.OneShape(), reader.IGESModel().GlobalSection().UnitValue()
 
 
 def _choose(path: Path, parts: list[Part], number: int) -> Part:

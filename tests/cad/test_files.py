@@ -180,6 +180,19 @@ def test_a_solid_that_lacks_a_face_is_an_open_shell(data, tmp_path):
         read_part(tmp_path / "open.step")
 
 
+def test_damage_that_would_crash_opencascade_is_refused(data, tmp_path):
+    part = read_part(data / "beam.step")
+    write_part(part, tmp_path / "part.igs")
+    lines = (tmp_path / "part.igs").read_text().splitlines(keepends=True)
+    (tmp_path / "part.igs").write_text("".join(lines[:30] + lines[50:]))
+    with pytest.raises(InputError, match="damaged: 20 of its lines"):
+        read_part(tmp_path / "part.igs")
+    write_part(part, tmp_path / "part.step")
+    (tmp_path / "part.step").write_text(re.sub(r"#\d+ = VECTOR\(.*\n", "", (tmp_path / "part.step").read_text()))
+    with pytest.raises(InputError, match="damaged"):
+        read_part(tmp_path / "part.step")
+
+
 def test_an_unknown_unit_or_suffix_is_refused(data, tmp_path):
     with pytest.raises(InputError, match="mm, cm, m, in"):
         read_part(data / "beam.step", "ell")
