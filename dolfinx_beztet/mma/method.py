@@ -22,6 +22,7 @@ class _Iteration:
     """All that the method knows, in the variables that can move, scaled to [0, 1]."""
 
     position: np.ndarray
+    step: np.ndarray  # the one that led there
     values: np.ndarray
     gradients: np.ndarray
     first_slope: float  # the objective's linear variation over the box, at the start
@@ -61,16 +62,17 @@ class MMA:
         last = self._iteration or self._start(position, values, gradients)
         if gradients.shape != last.gradients.shape:
             raise InputError(f"The number of constraints went from {len(last.values) - 1} to {len(values) - 1}.")
-        move, step = self.settings.move, position - last.position
+        settings, step = self.settings, position - last.position
         now = replace(last, position=position, values=values, gradients=gradients, raised=np.zeros(len(values)))
-        now.weights = np.append(1.0, last.multipliers)
-        now.radius = float(np.clip(last.radius * 2**0.5, move / 32, move))
+        now.step, now.weights = step, np.append(1.0, last.multipliers)
+        now.radius = float(np.clip(last.radius * 2**0.5, settings.move / 32, settings.move))
         if not jumped and np.abs(step).max(initial=0) > SHORTEST:
             now.steps = np.concatenate([last.steps, [step]])[-MEMORY:]
             now.changes = np.concatenate([last.changes, [gradients - last.gradients]])[-MEMORY:]
-        if not self.settings.conservative and len(last.steps):
-            factors = np.array([self.settings.asymptote_shrink, 1, self.settings.asymptote_grow])
-            now.reach = np.clip(last.reach * factors[np.sign(step * last.steps[-1]).astype(int) + 1], 0.01, 10)
+        if not settings.conservative:
+            factors = np.array([settings.asymptote_shrink, 1, settings.asymptote_grow])
+            trend = np.sign(step * last.step).astype(int)
+            now.reach = np.clip(last.reach * factors[trend + 1], settings.asymptote_least, 10)
         self._iteration = now
         return self._propose()
 
@@ -126,6 +128,7 @@ class MMA:
     def _start(self, position: np.ndarray, values: np.ndarray, gradients: np.ndarray) -> _Iteration:
         return _Iteration(
             position,
+            np.zeros_like(position),
             values,
             gradients,
             first_slope=np.abs(gradients[0]).sum(),

@@ -16,6 +16,7 @@ class Settings:
     asymptote_initial: float = 0.5  # the distance to the asymptotes in the first two iterations
     asymptote_shrink: float = 0.7  # plain MMA: its factor for a variable that turns back
     asymptote_grow: float = 1.2  # plain MMA: its factor for a variable that keeps its direction
+    asymptote_least: float = 0.01  # plain MMA: the least that it shrinks to
     theta: float = 0.1  # the share of that distance that a step leaves
     move: float = 0.125  # the longest step
     conservative: bool = True  # learn curvature from earlier iterations, and refuse trials that gain nothing
@@ -23,9 +24,9 @@ class Settings:
     d: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("asymptote_initial", "asymptote_shrink", "asymptote_grow", "move", "c", "d"):
-            if not 0 < getattr(self, name) < float("inf"):
-                raise InputError(f"The MMA setting {name} must be positive and finite, not {getattr(self, name)}.")
+        for name, value in vars(self).items():
+            if name != "conservative" and not 0 < value < float("inf"):
+                raise InputError(f"The MMA setting {name} must be positive and finite, not {value}.")
         if not 0 < self.theta < 1:
             raise InputError(f"The MMA setting theta must lie between 0 and 1, not {self.theta}.")
 

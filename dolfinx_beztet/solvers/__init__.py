@@ -1,8 +1,19 @@
 """Linear, nonlinear and eigenvalue solves, and the compiler settings for their forms."""
 
 from dolfinx_beztet.solvers.eigen import EigenSystem
+from dolfinx_beztet.solvers.elevation import ElevatedForm
 from dolfinx_beztet.solvers.general import NonlinearSystem
 from dolfinx_beztet.solvers.jit import compile_expression, compile_form, jit_options
 from dolfinx_beztet.solvers.linear import LinearSystem
+from dolfinx_beztet.solvers.matrix import BilinearForm
 
-__all__ = ["EigenSystem", "LinearSystem", "NonlinearSystem", "compile_expression", "compile_form", "jit_options"]
+__all__ = [
+    "BilinearForm",
+    "EigenSystem",
+    "ElevatedForm",
+    "LinearSystem",
+    "NonlinearSystem",
+    "compile_expression",
+    "compile_form",
+    "jit_options",
+]

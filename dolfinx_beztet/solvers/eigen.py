@@ -10,7 +10,7 @@ from slepc4py import SLEPc
 
 from dolfinx_beztet.errors import InputError, SolverError
 from dolfinx_beztet.parallel import total
-from dolfinx_beztet.solvers.matrix import BlockMatrix
+from dolfinx_beztet.solvers.matrix import BilinearForm, BlockMatrix
 from dolfinx_beztet.solvers.nodes import Nodes, centred, unresisted_motions
 from dolfinx_beztet.solvers.petsc import lasting
 from dolfinx_beztet.solvers.preconditioner import Preconditioner
@@ -30,8 +30,8 @@ class EigenSystem:
 
     def __init__(
         self,
-        stiffness_forms: Sequence[fem.Form],
-        mass_forms: Sequence[fem.Form],
+        stiffness_forms: Sequence[BilinearForm],
+        mass_forms: Sequence[BilinearForm],
         free: np.ndarray | None = None,
         *,
         points: fem.Function,

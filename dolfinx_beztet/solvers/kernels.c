@@ -1,63 +1,119 @@
-/* Loops over a sparse matrix of 3 x 3 blocks, stored as DOLFINx stores it. Each row holds, in this order: the
- * columns before the diagonal, the diagonal, the later columns of this rank, and the ghost columns. */
+/* Loops over the rows of a symmetric sparse matrix of 3 x 3 blocks. Their speed is that of the memory, so the
+ * frequent ones read half rows: the columns up to the diagonal, and the ghosts. Each block of a half row then
+ * serves twice, once transposed. The blocks of half rows are followed by one block of padding. */
 
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
 
 /* begin interface */
-#define WIDTH 12 /* vectors in a bundle */
+#define WIDTH 12  /* vectors in a bundle */
 #define PARENTS 4 /* coarse nodes of a fine one, padded with zero weights */
 
 typedef struct {
   int64_t rows;
-  const int64_t *start, *diagonal, *ghosts; /* where each row begins, has its diagonal, and goes on with ghosts */
+  const int64_t *start;
   const int32_t *columns;
-  const double *blocks;
+  double *blocks;
 } Matrix;
 
 void multiply(const Matrix *a, const double *x, double *y);
+void invert_diagonal(const Matrix *a, const double *scales, float *inverses);
+void sweep_forward(const Matrix *a, const float *blocks, const float *inverses, float *x, float *r);
+void sweep_backward(const Matrix *a, const float *blocks, const float *inverses, float *x, float *r);
 void multiply_bundle(const Matrix *a, const double *x, double *y);
-void invert_diagonal(const Matrix *a, const double *scales, double *inverses);
-void sweep_down(const Matrix *a, const double *inverses, const double *b, double *x, double *residual);
-void sweep_up(const Matrix *a, const double *inverses, const double *b, double *x, double *residual);
 void coarsen(const Matrix *a, const int32_t *parents, const double *weights, const int32_t *coarse_start,
              const int32_t *coarse_columns, double *coarse_blocks, double *zeros);
+void add_elevated(const Matrix *a, int64_t cells, int64_t size, const int32_t *cell_nodes, const int64_t *visits,
+                  const double *linear, const int32_t *mix_start, const int32_t *mix_blocks, const double *mix_shares,
+                  int64_t *places);
 /* end interface */
 
-/* y += sign * (the blocks first..last) x */
-static inline void gather(const Matrix *a, int64_t first, int64_t last, const double *x, double sign, double *y) {
-  double sums[9] = {0};
-  for (int64_t k = first; k < last; k++) {
-    const double *block = a->blocks + 9 * k, *source = x + 3 * (int64_t)a->columns[k];
-    __builtin_prefetch(block + 288);
-    for (int e = 0; e < 9; e++) sums[e] += block[e] * source[e % 3];
-  }
-  for (int r = 0; r < 3; r++) y[r] += sign * (sums[3 * r] + sums[3 * r + 1] + sums[3 * r + 2]);
-}
+/* A block's row is loaded with the number after it, into a fourth lane that is never used. */
+typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+typedef float Node __attribute__((vector_size(16), aligned(4), may_alias));
+#define AHEAD 64 /* blocks that are fetched before their use */
 
-/* y -= (the blocks first..last)^T x */
-static inline void scatter(const Matrix *a, int64_t first, int64_t last, const double *x, double *restrict y) {
-  const double x0 = x[0], x1 = x[1], x2 = x[2];
-  for (int64_t k = first; k < last; k++) {
-    const double *block = a->blocks + 9 * k;
-    double *target = y + 3 * (int64_t)a->columns[k];
-    for (int c = 0; c < 3; c++) target[c] -= block[c] * x0 + block[3 + c] * x1 + block[6 + c] * x2;
-  }
-}
-
-static inline double row_times(const double *block, int r, const double *x) {
-  return block[3 * r] * x[0] + block[3 * r + 1] * x[1] + block[3 * r + 2] * x[2];
-}
-
+/* y = A x from half rows. y needs room for the ghosts, which end up meaningless. */
 void multiply(const Matrix *a, const double *x, double *y) {
-  memset(y, 0, 3 * a->rows * sizeof(double));
-  for (int64_t i = 0; i < a->rows; i++) gather(a, a->start[i], a->start[i + 1], x, 1, y + 3 * i);
+  const Matrix m = *a;
+  for (int64_t i = 0; i < m.rows; i++) {
+    const double own[3] = {x[3 * i], x[3 * i + 1], x[3 * i + 2]};
+    Lanes sums[3] = {0};
+    for (int64_t k = m.start[i], end = m.start[i + 1]; k < end; k++) {
+      __builtin_prefetch(m.blocks + 9 * (k + AHEAD));
+      int64_t j = 3 * (int64_t)m.columns[k];
+      Lanes other = {x[j], x[j + 1], x[j + 2], x[j + 2]}, transposed = {0};
+      for (int r = 0; r < 3; r++) {
+        Lanes row = *(const Lanes *)(m.blocks + 9 * k + 3 * r);
+        sums[r] += row * other;
+        transposed += row * own[r];
+      }
+      *(Pair *)(y + j) += (Pair){transposed[0], transposed[1]};
+      y[j + 2] += transposed[2];
+    }
+    for (int r = 0; r < 3; r++) y[3 * i + r] = sums[r][0] + sums[r][1] + sums[r][2];
+  }
 }
 
-/* The same for WIDTH interleaved vectors, with one reading of the matrix. */
+/* The inverses of the diagonal blocks as three Nodes each, over-relaxed a little. Ranks sweep at the same time, so
+ * a row that leans on other ranks is damped instead. `scales` are the inverse roots of the diagonal's entries. */
+void invert_diagonal(const Matrix *a, const double *scales, float *inverses) {
+  for (int64_t i = 0; i < a->rows; i++) {
+    double leaning = 0;
+    int64_t k = a->start[i + 1] - 1;
+    for (; a->columns[k] != i; k--) {
+      double square = 0;
+      for (int e = 0; e < 9; e++)
+        square += pow(a->blocks[9 * k + e] * scales[3 * i + e / 3] * scales[3 * (int64_t)a->columns[k] + e % 3], 2);
+      leaning += sqrt(square / 3);
+    }
+    const double *d = a->blocks + 9 * k;
+    double inverse[9];
+    for (int r = 0; r < 3; r++)
+      for (int c = 0; c < 3; c++) {
+        int r1 = (r + 1) % 3, r2 = (r + 2) % 3, c1 = (c + 1) % 3, c2 = (c + 2) % 3;
+        inverse[3 * c + r] = d[3 * r1 + c1] * d[3 * r2 + c2] - d[3 * r1 + c2] * d[3 * r2 + c1];
+      }
+    double determinant = d[0] * inverse[0] + d[1] * inverse[3] + d[2] * inverse[6];
+    for (int e = 0; e < 9; e++) inverses[12 * i + e + e / 3] = inverse[e] / (determinant * fmax(0.9, 0.55 + 0.5 * leaning));
+  }
+}
+
+/* A block Gauss-Seidel sweep in single precision, on vectors of four numbers a node. r brings the right-hand side.
+ * Forward, x must be zero, and r becomes the residual, with what belongs to other ranks added to its ghosts.
+ * Backward, any x will do, and r is used up. */
+static inline void sweep(const Matrix *a, const float *blocks, const float *inverses, int sense, Node *x, Node *r) {
+  const Matrix m = *a;
+  for (int64_t n = 0, i = sense > 0 ? 0 : m.rows - 1; n < m.rows; n++, i += sense) {
+    int64_t back = sense < 0, first = m.start[i + back] - back, end = m.start[i + 1 - back] - back;
+    Node sums[3] = {0}, own = x[i];
+    for (int64_t k = first; k != end; k += sense)
+      for (int c = 0; c < 3; c++) sums[c] += *(const Node *)(blocks + 9 * k + 3 * c) * x[m.columns[k]];
+    Node left = r[i] - (Node){sums[0][0] + sums[0][1] + sums[0][2], sums[1][0] + sums[1][1] + sums[1][2],
+                              sums[2][0] + sums[2][1] + sums[2][2], 0};
+    for (int c = 0; c < 3; c++) own += *(const Node *)(inverses + 12 * i + 4 * c) * left[c];
+    x[i] = own, r[i] = left;
+    for (int64_t k = first; k != end; k += sense) {
+      __builtin_prefetch(blocks + 9 * (k + 2 * sense * AHEAD));
+      const float *block = blocks + 9 * k;
+      r[m.columns[k]] -= *(const Node *)block * own[0] + *(const Node *)(block + 3) * own[1] +
+                         *(const Node *)(block + 6) * own[2];
+    }
+  }
+}
+
+void sweep_forward(const Matrix *a, const float *blocks, const float *inverses, float *x, float *r) {
+  sweep(a, blocks, inverses, 1, (Node *)x, (Node *)r);
+}
+
+void sweep_backward(const Matrix *a, const float *blocks, const float *inverses, float *x, float *r) {
+  sweep(a, blocks, inverses, -1, (Node *)x, (Node *)r);
+}
+
+/* y = A x for WIDTH interleaved vectors, from whole rows. */
 void multiply_bundle(const Matrix *a, const double *x, double *y) {
-  typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
   enum { N = WIDTH / 4 };
   for (int64_t i = 0; i < a->rows; i++) {
     Lanes sums[3 * N] = {0};
@@ -71,61 +127,8 @@ void multiply_bundle(const Matrix *a, const double *x, double *y) {
   }
 }
 
-/* Ranks sweep at the same time. Where a row leans on other ranks by more than its own diagonal, that diagonal is
- * stiffened, so that the sweeps still converge. `scales` are the inverse roots of the diagonal's entries. */
-void invert_diagonal(const Matrix *a, const double *scales, double *inverses) {
-  for (int64_t i = 0; i < a->rows; i++) {
-    double leaning = 0;
-    for (int64_t k = a->ghosts[i]; k < a->start[i + 1]; k++) {
-      double square = 0;
-      for (int e = 0; e < 9; e++)
-        square += pow(a->blocks[9 * k + e] * scales[3 * i + e / 3] * scales[3 * (int64_t)a->columns[k] + e % 3], 2);
-      leaning += sqrt(square / 3);
-    }
-    const double *d = a->blocks + 9 * a->diagonal[i];
-    double *inverse = inverses + 9 * i;
-    for (int r = 0; r < 3; r++)
-      for (int c = 0; c < 3; c++) {
-        int r1 = (r + 1) % 3, r2 = (r + 2) % 3, c1 = (c + 1) % 3, c2 = (c + 2) % 3;
-        inverse[3 * c + r] = d[3 * r1 + c1] * d[3 * r2 + c2] - d[3 * r1 + c2] * d[3 * r2 + c1];
-      }
-    double determinant = d[0] * inverse[0] + d[1] * inverse[3] + d[2] * inverse[6];
-    for (int e = 0; e < 9; e++) inverse[e] /= determinant * fmax(1, 0.6 + 0.5 * leaning);
-  }
-}
-
-/* Corrects node i for its residual `t`, and leaves what remains of that. */
-static inline void relax(const Matrix *a, int64_t i, const double *inverses, const double *t, double *change,
-                         double *residual) {
-  for (int r = 0; r < 3; r++) change[r] = row_times(inverses + 9 * i, r, t);
-  for (int r = 0; r < 3; r++) residual[3 * i + r] = t[r] - row_times(a->blocks + 9 * a->diagonal[i], r, change);
-}
-
-/* Block Gauss-Seidel from x = 0, first row first. By symmetry the row just read also tells how its change upsets
- * the rows already done, so the residual comes without a second reading. Its ghosts are added to. */
-void sweep_down(const Matrix *a, const double *inverses, const double *b, double *x, double *residual) {
-  for (int64_t i = 0; i < a->rows; i++) {
-    double t[3] = {b[3 * i], b[3 * i + 1], b[3 * i + 2]};
-    gather(a, a->start[i], a->diagonal[i], x, -1, t);
-    relax(a, i, inverses, t, x + 3 * i, residual);
-    scatter(a, a->start[i], a->diagonal[i], x + 3 * i, residual);
-    scatter(a, a->ghosts[i], a->start[i + 1], x + 3 * i, residual);
-  }
-}
-
-/* Its transpose: last row first, from the given x with its ghosts. */
-void sweep_up(const Matrix *a, const double *inverses, const double *b, double *x, double *residual) {
-  for (int64_t i = a->rows - 1; i >= 0; i--) {
-    double t[3] = {b[3 * i], b[3 * i + 1], b[3 * i + 2]}, change[3];
-    gather(a, a->start[i], a->start[i + 1], x, -1, t);
-    relax(a, i, inverses, t, change, residual);
-    for (int r = 0; r < 3; r++) x[3 * i + r] += change[r];
-    scatter(a, a->diagonal[i] + 1, a->start[i + 1], change, residual);
-  }
-}
-
-/* Adds P^T A P to the coarse blocks. `zeros` has a block for each coarse node, and is left as found: the row of A P
- * that is built in it lies within the coarse row of any of the node's parents. */
+/* Adds P^T A P, from whole rows, to the coarse blocks. `zeros` has a block for each coarse node, and is left as
+ * found: the row of A P that is built in it lies within the coarse row of any of the node's parents. */
 void coarsen(const Matrix *a, const int32_t *parents, const double *weights, const int32_t *coarse_start,
              const int32_t *coarse_columns, double *coarse_blocks, double *zeros) {
   for (int64_t i = 0; i < a->rows; i++) {
@@ -137,5 +140,30 @@ void coarsen(const Matrix *a, const int32_t *parents, const double *weights, con
         for (int e = 0; e < 9; e++) coarse_blocks[9 * k + e] += weights[p] * zeros[9 * coarse_columns[k] + e];
     for (int64_t k = coarse_start[parents[PARENTS * i]]; k < coarse_start[parents[PARENTS * i] + 1]; k++)
       memset(zeros + 9 * coarse_columns[k], 0, 9 * sizeof(double));
+  }
+}
+
+/* Adds to whole rows the matrices of cells of `size` nodes, each block a mix of the cell's 16 `linear` ones.
+ * `visits` lists the entries of `cell_nodes` node by node, so that a row is finished while it is in the cache. */
+void add_elevated(const Matrix *a, int64_t cells, int64_t size, const int32_t *cell_nodes, const int64_t *visits,
+                  const double *linear, const int32_t *mix_start, const int32_t *mix_blocks, const double *mix_shares,
+                  int64_t *places) {
+  for (int64_t v = 0, row = -1; v < cells * size; v++) {
+    int64_t cell = visits[v] / size, i = visits[v] % size;
+    if (cell_nodes[visits[v]] != row) {
+      row = cell_nodes[visits[v]];
+      for (int64_t k = a->start[row]; k < a->start[row + 1]; k++) places[a->columns[k]] = k;
+    }
+    for (int64_t j = 0; j < size; j++) {
+      double *target = a->blocks + 9 * places[cell_nodes[size * cell + j]], last = target[8];
+      Lanes low = *(Lanes *)target, high = *(Lanes *)(target + 4);
+      for (int m = mix_start[size * i + j]; m < mix_start[size * i + j + 1]; m++) {
+        const double *source = linear + 9 * (16 * cell + mix_blocks[m]);
+        low += mix_shares[m] * *(const Lanes *)source;
+        high += mix_shares[m] * *(const Lanes *)(source + 4);
+        last += mix_shares[m] * source[8];
+      }
+      *(Lanes *)target = low, *(Lanes *)(target + 4) = high, target[8] = last;
+    }
   }
 }

@@ -5,7 +5,7 @@ import importlib.util
 import sysconfig
 import tempfile
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import cffi
 import numpy as np
@@ -14,37 +14,36 @@ from mpi4py import MPI
 from dolfinx_beztet.parallel import together
 from dolfinx_beztet.solvers.jit import jit_options
 
-_C_TYPES = {"float64": "double[]", "int32": "int32_t[]", "int64": "int64_t[]"}
+_C_TYPES = {"float64": "double[]", "float32": "float[]", "int32": "int32_t[]", "int64": "int64_t[]"}
 
 
-class Kernels:
-    """Calls the C functions with NumPy arrays. Creating it is collective."""
+class Rows:
+    """One rank's compressed rows of blocks, for the C functions to work on."""
 
-    def __init__(self, comm: MPI.Comm) -> None:
-        source = Path(__file__).with_suffix(".c").read_text()
-        with jit_options(comm) as options:
-            flags = options["cffi_extra_compile_args"]
-            name = "kernels_" + hashlib.sha256(f"{source}{flags}".encode()).hexdigest()[:16]
-            library = options["cache_dir"] / (name + sysconfig.get_config_var("EXT_SUFFIX"))
-            # Rank 0 goes first, so that the others build only if they do not share its disk.
-            for is_my_turn in (comm.rank == 0, comm.rank > 0):
-                with together(comm):
-                    if is_my_turn and not library.exists():
-                        _build(name, source, flags, library)
-        spec = importlib.util.spec_from_file_location(name, library)
-        assert spec is not None
-        module = importlib.util.module_from_spec(spec)
-        self._ffi, self.lib = module.ffi, module.lib
+    def __init__(self, kernels: ModuleType, start: np.ndarray, columns: np.ndarray, blocks: np.ndarray) -> None:
+        self._kernels, self.start, self.columns, self.blocks = kernels, start, columns, blocks
 
-    def matrix(self, rows: int, *arrays: np.ndarray) -> Any:
-        """A C `Matrix` on these arrays, which the caller keeps alive."""
-        return self._ffi.new("Matrix *", [rows, *map(self._pointer, arrays)])
+    def run(self, function: str, *arguments: np.ndarray | int) -> None:
+        ffi, given = self._kernels.ffi, (self.start, self.columns, self.blocks, *arguments)
+        pointers = [ffi.from_buffer(_C_TYPES[a.dtype.name], a) if isinstance(a, np.ndarray) else a for a in given]
+        getattr(self._kernels.lib, function)(ffi.new("Matrix *", [len(self.start) - 1, *pointers[:3]]), *pointers[3:])
 
-    def call(self, name: str, matrix: Any, *arrays: np.ndarray) -> None:
-        getattr(self.lib, name)(matrix, *map(self._pointer, arrays))
 
-    def _pointer(self, array: np.ndarray) -> Any:
-        return self._ffi.from_buffer(_C_TYPES[array.dtype.name], array)
+def load_kernels(comm: MPI.Comm) -> ModuleType:
+    """Collective."""
+    source = Path(__file__).with_suffix(".c").read_text()
+    with jit_options(comm) as options:
+        flags = options["cffi_extra_compile_args"]
+        name = "kernels_" + hashlib.sha256(f"{source}{flags}".encode()).hexdigest()[:16]
+        library = options["cache_dir"] / (name + sysconfig.get_config_var("EXT_SUFFIX"))
+        # Rank 0 goes first, so that the others build only if they do not share its disk.
+        for is_my_turn in (comm.rank == 0, comm.rank > 0):
+            with together(comm):
+                if is_my_turn and not library.exists():
+                    _build(name, source, flags, library)
+    spec = importlib.util.spec_from_file_location(name, library)
+    assert spec is not None
+    return importlib.util.module_from_spec(spec)
 
 
 def _build(name: str, source: str, flags: list[str], library: Path) -> None:

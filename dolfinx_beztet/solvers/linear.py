@@ -8,11 +8,11 @@ from dolfinx import fem
 
 from dolfinx_beztet.errors import SolverError
 from dolfinx_beztet.solvers.history import History
-from dolfinx_beztet.solvers.matrix import BlockMatrix
+from dolfinx_beztet.solvers.matrix import BilinearForm, BlockMatrix
 from dolfinx_beztet.solvers.nodes import Nodes, unresisted_motions
 from dolfinx_beztet.solvers.preconditioner import Preconditioner
 
-TOLERANCE = 1e-9  # of the error in the energy norm, relative to the solution
+TOLERANCE = 3e-9  # of the error in the energy norm, relative to the solution
 
 
 class LinearSystem:
@@ -25,7 +25,7 @@ class LinearSystem:
 
     def __init__(
         self,
-        forms: Sequence[fem.Form],
+        forms: Sequence[BilinearForm],
         free: np.ndarray | None = None,
         *,
         weights: fem.Function | None = None,
@@ -67,7 +67,8 @@ class LinearSystem:
 
     def _solve(self, load: np.ndarray, guess: np.ndarray) -> np.ndarray:
         if self.is_direct:
-            solution, product = self._preconditioner.with_product(load)
+            solution = self._preconditioner(load)
+            product = self._matrix @ solution
             self.cycles += 1
             if self._is_solved(load, solution, product):
                 return solution
@@ -94,10 +95,10 @@ class LinearSystem:
         energy, gains = dot(solution, load + residual), []
         direction, product, stiffness = np.zeros_like(load), np.zeros_like(load), 1.0
         for _ in range(preconditioner.patience()):
-            correction, its_product = preconditioner.with_product(residual)
+            correction = preconditioner(residual)
             self.cycles += 1
-            share = dot(correction, product) / stiffness
-            direction, product = correction - share * direction, its_product - share * product
+            direction = correction - dot(correction, product) / stiffness * direction
+            product = self._matrix @ direction
             stiffness, slope = dot(direction, product), dot(direction, residual)
             if not stiffness > 0:
                 return slope == 0
@@ -106,7 +107,6 @@ class LinearSystem:
             gains.append(slope**2 / stiffness)
             energy += gains[-1]
             if _remaining(gains) <= TOLERANCE**2 * energy:
-                preconditioner.record(len(gains), np.log10(gains[0] / (TOLERANCE**2 * energy)) / 2)
                 return True
         return False
 

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import cpp, fem, la
 from mpi4py import MPI
 
 from dolfinx_beztet.errors import InputError, SolverError
 from dolfinx_beztet.parallel import total
-from dolfinx_beztet.solvers.kernels import Kernels
+from dolfinx_beztet.solvers.elevation import ElevatedForm
+from dolfinx_beztet.solvers.kernels import Rows, load_kernels
+
+type BilinearForm = fem.Form | ElevatedForm
 
 
 class Restriction:
@@ -41,73 +44,78 @@ class Restriction:
 class BlockMatrix:
     """The sum of some bilinear forms. Vectors hold the owned entries only. Every method is collective."""
 
-    def __init__(self, forms: Sequence[fem.Form], free: np.ndarray | None) -> None:
+    def __init__(self, forms: Sequence[BilinearForm], free: np.ndarray | None) -> None:
         self._forms, self.space = forms, forms[0].function_spaces[0]
-        self.comm: MPI.Comm = forms[0].mesh.comm
+        self.comm: MPI.Comm = self.space.mesh.comm
         if self.space.dofmap.index_map_bs != 3:
             raise InputError("The solvers need forms on a space of shape (3,). Use DOLFINx's LinearProblem for others.")
-        pattern = fem.create_sparsity_pattern(forms[0])
-        for form in forms[1:]:
-            fem.build_sparsity_pattern(pattern, form)
+        pattern = cpp.la.SparsityPattern(self.comm, [self.space.dofmap.index_map] * 2, [3, 3])
+        for form in forms:
+            if isinstance(form, ElevatedForm):
+                for nodes in form.cell_nodes:  # DOLFINx has no call for many cells at once
+                    pattern.insert(nodes, nodes)
+            else:
+                fem.build_sparsity_pattern(pattern, form)
         pattern.finalize()
         self._matrix = la.matrix_csr(pattern)
         self.index_map = self._matrix.index_map(1)
         self.nodes: int = self.index_map.size_local
         self.size, self.global_size = 3 * self.nodes, 3 * self.index_map.size_global
-        self.start = self._matrix.indptr[: self.nodes + 1]
-        self.columns = self._matrix.indices[: self.start[-1]]
-        self.blocks = self._matrix.data.reshape(-1, 3, 3)[: self.start[-1]]
         self.free = self.spread(np.tile(np.eye(3), (self.nodes, 1, 1)) if free is None else free)
-        self.restriction = Restriction(self.free, self.start, self.columns)
 
-        rows = np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.start))
-        self._diagonal_at = np.flatnonzero(rows == self.columns)
-        self._ghosts_at = self.start[1:] - np.bincount(rows[self.columns >= self.nodes], minlength=self.nodes)
+        kernels = load_kernels(self.comm)
+        self._with_ghost_rows = Rows(kernels, self._matrix.indptr, self._matrix.indices, self._matrix.data)
+        start = self._matrix.indptr[: self.nodes + 1]
+        columns = self._matrix.indices[: start[-1]]
+        self.whole = Rows(kernels, start, columns, self._matrix.data.reshape(-1, 3, 3)[: start[-1]])
+        self.restriction = Restriction(self.free, start, columns)
+        rows = np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(start))
+        self._diagonal_at = np.flatnonzero(rows == columns)
         if self.comm.allreduce(len(self._diagonal_at) != self.nodes):
             raise SolverError("The system is singular: its forms do not cover every cell.")
-        self.kernels = Kernels(self.comm)
-        arrays = self.start, self._diagonal_at, self._ghosts_at, self.columns, self.blocks
-        self._handle = self.kernels.matrix(self.nodes, *arrays)
-        self._source = self.vector()
+        self._half_at = half = np.flatnonzero((columns <= rows) | (columns >= self.nodes))
+        self.half = Rows(kernels, np.searchsorted(half, start), columns[half], np.zeros((len(half) + 1, 3, 3)))
         self.diagonal = np.zeros(self.size)
+        self._width: int = kernels.lib.WIDTH
+        self._source = self.vector()
 
     def assemble(self, filling: float = 1.0) -> None:
         """`filling` scales what stands on the diagonal in the held directions."""
         self._matrix.set_value(0.0)
         for form in self._forms:
-            fem.assemble_matrix(self._matrix, form)
+            if isinstance(form, ElevatedForm):
+                form.add_to(self._with_ghost_rows, len(self.free))
+            else:
+                fem.assemble_matrix(self._matrix, form)
         self._matrix.scatter_reverse()
-        self.restriction.apply(self.blocks, filling)
-        self.diagonal = np.einsum("nii->ni", self.blocks[self._diagonal_at]).ravel()
+        self.restriction.apply(self.whole.blocks, filling)
+        np.take(self.whole.blocks, self._half_at, axis=0, out=self.half.blocks[:-1], mode="clip")  # unbuffered
+        self.diagonal = np.einsum("nii->ni", self.whole.blocks[self._diagonal_at]).ravel()
         if self.comm.allreduce(not (np.isfinite(self.diagonal) & (self.diagonal > 0)).all()):
             raise SolverError("The matrix is not positive definite. Check the material, and that no cell is inverted.")
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         self._source.array[: self.size] = vector
         self._source.scatter_forward()
-        product = np.empty(self.size)
-        self.run("multiply", self._source.array, product)
-        return product
+        product = np.zeros_like(self._source.array)
+        self.half.run("multiply", self._source.array, product)
+        return product[: self.size]
 
     def multiply_bundle(self, bundle: la.Vector) -> np.ndarray:
         """The product (size, width) with the interleaved vectors that `bundle` made room for."""
         bundle.scatter_forward()
-        product = np.empty((self.size, self.kernels.lib.WIDTH))
-        self.run("multiply_bundle", bundle.array, product)
+        product = np.empty((self.size, self._width))
+        self.whole.run("multiply_bundle", bundle.array, product)
         return product
 
     def bundle(self) -> tuple[la.Vector, np.ndarray]:
         """Room for several vectors, and a view (size, width) of their owned entries."""
-        bundle = self.vector(3 * self.kernels.lib.WIDTH)
-        return bundle, bundle.array.reshape(-1, self.kernels.lib.WIDTH)[: self.size]
+        bundle = self.vector(3 * self._width)
+        return bundle, bundle.array.reshape(-1, self._width)[: self.size]
 
     def dot(self, first: np.ndarray, second: np.ndarray) -> float:
         """The scalar product, the same to the last bit on every rank."""
         return float(total(self.comm, first @ second))
-
-    def run(self, kernel: str, *arrays: np.ndarray) -> None:
-        """Call a function of kernels.c on this rank's rows. Not collective."""
-        self.kernels.call(kernel, self._handle, *arrays)
 
     def vector(self, per_node: int = 3) -> la.Vector:
         """Zeros, with a ghost for every column that this rank's rows reach."""

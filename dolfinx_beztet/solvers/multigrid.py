@@ -2,6 +2,7 @@
 
 import numpy as np
 from dolfinx import common, la
+from mpi4py import MPI
 from scipy import sparse
 
 from dolfinx_beztet.solvers.matrix import BlockMatrix, Restriction
@@ -9,6 +10,7 @@ from dolfinx_beztet.solvers.nodes import Nodes, rigid_motions
 from dolfinx_beztet.solvers.petsc import ALGEBRAIC_MULTIGRID, PetscSolver
 
 LARGEST_FACTORISED = 150_000  # unknowns of degree 1; beyond that, algebraic multigrid is cheaper
+_SWEEPS = 2  # before the coarse solve, and after it
 
 
 class Multigrid:
@@ -19,17 +21,21 @@ class Multigrid:
         self._weights = matrix.spread(nodes.weights * nodes.shares)
         index_map, self._parents = _number_vertices(matrix, nodes, self._weights != 0)
         count = index_map.size_local + index_map.num_ghosts
-        self._coarse_vector = la.vector(index_map, 3)
-        self._solution, self._residual = matrix.vector(), matrix.vector()
-        self._inverses = np.empty((matrix.nodes, 3, 3))
+        self._coarse_vector = la.vector(index_map, 4, np.float32)
+        self._solution, self._residual = (la.vector(matrix.index_map, 4, np.float32) for _ in range(2))
+        self._single = np.empty(matrix.half.blocks.shape, dtype=np.float32)
+        self._inverses = np.zeros((matrix.nodes, 3, 4), dtype=np.float32)
 
         used = self._weights != 0
         shape = len(used), count
-        self._prolong = sparse.csr_array((self._weights[used], (used.nonzero()[0], self._parents[used])), shape)
+        self._prolong = sparse.csr_array(
+            (self._weights[used], (used.nonzero()[0], self._parents[used])), shape, np.float32
+        )
         self._restrict = self._prolong.T.tocsr()
         reach = self._prolong.astype(bool)
         fine = sparse.csr_array(
-            (np.ones(len(matrix.columns), bool), matrix.columns, matrix.start), (matrix.nodes, len(used))
+            (np.ones(len(matrix.whole.columns), bool), matrix.whole.columns, matrix.whole.start),
+            (matrix.nodes, len(used)),
         )
         pattern = (reach[: matrix.nodes].T @ (fine @ reach)).tocsr()
         pattern.sort_indices()
@@ -49,33 +55,45 @@ class Multigrid:
 
     def update_smoother(self) -> None:
         scales = self._matrix.spread(self._matrix.diagonal.reshape(-1, 3) ** -0.5)
-        self._matrix.run("invert_diagonal", scales, self._inverses)
+        self._matrix.half.run("invert_diagonal", scales, self._inverses)
+        self._single[:] = self._matrix.half.blocks
 
     def update_coarse(self, shift: float) -> None:
         """Project the matrix on the linear fields, and factorise that with its diagonal raised by the share `shift`."""
         blocks, zeros = np.zeros((len(self._pattern[1]), 3, 3)), np.zeros((len(self._pattern[0]), 3, 3))
-        self._matrix.run("coarsen", self._parents, self._weights, *self._pattern, blocks, zeros)
+        self._matrix.whole.run("coarsen", self._parents, self._weights, *self._pattern, blocks, zeros)
         self._restriction.apply(blocks)
         self.coarse.update(blocks, shift)
 
-    def __call__(self, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An approximate solution, and its exact product with the matrix."""
-        size, solution, residual, coarse = self._matrix.size, self._solution, self._residual, self._coarse_vector
-        residual.array[size:] = 0
-        self._matrix.run("sweep_down", self._inverses, load, solution.array, residual.array)
-        solution.scatter_forward()
+    def __call__(self, load: np.ndarray) -> np.ndarray:
+        matrix = self._matrix
+        solution, residual = self._solution.array.reshape(-1, 4), self._residual.array.reshape(-1, 4)
+        scale = matrix.comm.allreduce(np.abs(load).max(initial=0), MPI.MAX) or 1.0  # single precision has less range
+        given = np.zeros_like(residual)
+        given[: matrix.nodes, :3] = (load / scale).reshape(-1, 3)
 
-        coarse.array[:] = (self._restrict @ residual.array.reshape(-1, 3)).ravel()
+        solution[:], residual[:] = 0, given
+        for _ in range(_SWEEPS):
+            change = np.zeros_like(solution)
+            matrix.half.run("sweep_forward", self._single, self._inverses, change, residual)
+            solution += change
+            self._residual.scatter_reverse(la.InsertMode.add)
+            residual[matrix.nodes :] = 0
+        solution += self._coarse_correction(residual)
+        for _ in range(_SWEEPS):
+            self._solution.scatter_forward()
+            residual[:] = given
+            matrix.half.run("sweep_backward", self._single, self._inverses, solution, residual)
+        return np.multiply(solution[: matrix.nodes, :3], scale, dtype=float).ravel()
+
+    def _coarse_correction(self, residual: np.ndarray) -> np.ndarray:
+        coarse, project = self._coarse_vector, self._restriction.project
+        coarse.array[:] = (self._restrict @ residual).ravel()
         coarse.scatter_reverse(la.InsertMode.add)
-        owned = coarse.array[: 3 * self._vertices]
-        owned[:] = self._restriction.project(self.coarse(self._restriction.project(owned)))
+        owned = coarse.array.reshape(-1, 4)[: self._vertices, :3]
+        owned[:] = project(self.coarse(project(owned.astype(float).ravel()))).reshape(-1, 3)
         coarse.scatter_forward()
-        solution.array[:] += (self._prolong @ coarse.array.reshape(-1, 3)).ravel()
-
-        residual.array[size:] = 0
-        self._matrix.run("sweep_up", self._inverses, load, solution.array, residual.array)
-        residual.scatter_reverse(la.InsertMode.add)
-        return solution.array[:size].copy(), load - residual.array[:size]
+        return self._prolong @ coarse.array.reshape(-1, 4)
 
 
 def _number_vertices(matrix: BlockMatrix, nodes: Nodes, used: np.ndarray) -> tuple[common.IndexMap, np.ndarray]:

@@ -65,6 +65,9 @@ class PetscSolver:
         self._ksp.pc.setType("lu" if self._options.get("pc_type") == "lu" else "cholesky")
         self._ksp.pc.setFactorSolverType("mumps")
         self._ksp.setOperators(self._matrix)
+        if not options:
+            self._ksp.pc.setFactorSetUpSolverType()
+            self._ksp.pc.getFactorMatrix().setMumpsIcntl(7, 5)  # METIS: little fill, and the same on every run
         self._is_configured = False
 
     def update(self, blocks: np.ndarray, shift: float) -> None:
