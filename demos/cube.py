@@ -27,7 +27,8 @@ problem = beztet.Problem(
     physics,
     minimize="compliance",
     constraints=[beztet.Constraint("volume", max=62.23 / 8)],
-    optimizer=beztet.OptimizerSettings(tolerance=1e-6),
+    # At the paper's size of 2 the hole has fewer nodes than there are variables, so it gets a size of its own.
+    mesh=beztet.MeshSettings(local=[] if options.paper else [beztet.LocalSize({"faces": [1]}, 0.4)]),
 )
 if options.paper:
     problem = as_in_the_paper(problem, initial=0.2, shrink=0.2, grow=0.2)

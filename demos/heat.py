@@ -17,9 +17,7 @@ options = parser.parse_args()
 
 comm = MPI.COMM_WORLD
 part = cantilever.part()  # a bar of 30 x 5 x 6
-root, top, bottom = {"x": 0}, {"z": 6}, {"z": 0}
-# Planes name faces of the initial part; numbers name them on every later shape too.
-cooled = {"faces": beztet.select(part, [top, bottom]).faces}
+root, top, bottom = {"x": 0}, {"z": 6}, {"z": 0}  # selectors keep their faces as the shape changes
 conductivity, transfer = 50.0, 1.0
 
 
@@ -27,7 +25,7 @@ def physics(bezier: beztet.BezierMesh) -> dict[str, beztet.Response]:
     """Called for each new mesh. The forms are those of any DOLFINx program."""
     V = bezier.functionspace()
     T, v = fem.Function(V), ufl.TestFunction(V)  # the temperature above the air's
-    ds = bezier.measure(cooled)
+    ds = bezier.measure([top, bottom])
     residual = conductivity * ufl.dot(ufl.grad(T), ufl.grad(v)) * ufl.dx + transfer * T * v * ds
     beztet.State(bezier, residual, T, bcs=[bezier.dirichletbc(80.0, root, V)])
     return {"heat": beztet.Functional(bezier, transfer * T * ds), "volume": beztet.volume(bezier)}

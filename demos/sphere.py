@@ -16,7 +16,7 @@ options = parser.parse_args()
 comm = MPI.COMM_WORLD
 degrees, sizes = ([2], convergence.SIZES[:3]) if options.small else (convergence.DEGREES, convergence.SIZES)
 rows = []
-for row in convergence.study(comm, degrees, sizes, weights="nurbs" if options.paper else "conic"):
+for row in convergence.study(comm, degrees, sizes, weights="nurbs" if options.paper else "graded"):
     rows.append(row)
     if comm.rank == 0:
         print(row, flush=True)

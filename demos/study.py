@@ -15,6 +15,7 @@ def read_options(name: str, description: str | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--paper", action="store_true", help="use the paper's weights, mesh motion, MMA and stop rule")
     parser.add_argument("--small", action="store_true", help="run the coarsest row only")
+    parser.add_argument("--update", choices=["remesh", "move"], help="run this strategy only")
     parser.add_argument("--out", type=Path, default=Path(f"{name}-study-out"), help="the folder for table and solids")
     return parser.parse_args()
 
@@ -23,7 +24,15 @@ def as_in_the_paper(
     problem: beztet.Problem, initial: float, shrink: float, grow: float, remesh_after: int | None = None
 ) -> beztet.Problem:
     """The problem under the paper's own scheme, with these factors for MMA's asymptotes."""
-    mma = beztet.mma.Settings(initial, shrink, grow, theta=0.1, move=1, conservative=False)
+    mma = beztet.mma.Settings(
+        asymptote_initial=initial,
+        asymptote_shrink=shrink,
+        asymptote_grow=grow,
+        asymptote_least=1e-9,
+        theta=0.1,
+        move=1,
+        conservative=False,
+    )
     return replace(
         problem,
         mesh=replace(problem.mesh, weights="nurbs", motion="paper", remesh_after=remesh_after),
@@ -41,7 +50,7 @@ def run_table(
     comm = MPI.COMM_WORLD
     rows = []
     for degree, size, refinements in meshes[:1] if options.small else meshes:
-        for update in ("remesh", "move"):
+        for update in [options.update] if options.update else ["remesh", "move"]:
             mesh = replace(problem.mesh, degree=degree, size=size, refinements=refinements, update=update)
             result = beztet.optimize(comm, replace(problem, mesh=mesh))
             row = {

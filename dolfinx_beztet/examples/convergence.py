@@ -60,7 +60,7 @@ def energy_error(bezier: BezierMesh) -> float:
 
 
 def study(
-    comm: MPI.Comm, degrees: Sequence[int] = DEGREES, sizes: Sequence[float] = SIZES, weights: str = "conic"
+    comm: MPI.Comm, degrees: Sequence[int] = DEGREES, sizes: Sequence[float] = SIZES, weights: str = "graded"
 ) -> Iterator[Measurement]:
     """The errors on uniform meshes: of Lagrange elements, and from degree 2 with these rational weights. Collective."""
     for degree in degrees:
