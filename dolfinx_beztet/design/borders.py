@@ -7,7 +7,7 @@ import numpy as np
 
 from dolfinx_beztet.cad import Edge, Face
 from dolfinx_beztet.cad.reshape import Topology, rim_of
-from dolfinx_beztet.design.sheets import Sheet, components
+from dolfinx_beztet.design.sheets import Sheet, components, round_up
 from dolfinx_beztet.errors import InputError
 
 _SMOOTH = 0.02  # radians within which two faces are tangent, or one is square to a mirror
@@ -87,7 +87,7 @@ def _edge_border(
     topology: Topology, edge: Edge, sheets: dict[int, Sheet], mirrors: Collection[int], frozen: frozenset[int]
 ) -> Border:
     part, own = topology.part, [sheets[face] for face in edge.faces if face in sheets]
-    count = int(np.clip(24 * max(_spans_crossed(edge, sheet) for sheet in own), 64, 2000)) + 1
+    count = int(np.clip(24 * round_up(np.max([_spans_crossed(edge, sheet) for sheet in own])), 64, 2000)) + 1
     t = np.interp(np.arange(count) + 0.5, [0, count], edge.interval)
     traces = [(sheet, uv) for sheet in own for uv in edge.uv(sheet.number, t)]
     tangents = edge.tangents(t)

@@ -21,7 +21,7 @@ from dolfinx_beztet.errors import InputError
 class Design:
     """Variables `s` between `lower` and `upper` that move the surfaces of `faces`. At `start` the shape is `part`'s.
 
-    `spacing` is the smallest distance between control points, infinite if there are only `Variable`s. With
+    `spacings` is the distance between control points on each face of a `FaceDesign`, and `spacing` the least. With
     `x = s - start`, `x @ roughness @ x` is the area's mean of the displacement's squared second derivative, with
     lengths along the faces counted in control spacings: a squared length. Nothing here is collective.
     """
@@ -29,7 +29,8 @@ class Design:
     def __init__(self, topology: Topology, modes: Modes) -> None:
         self.part, self.faces = topology.part, tuple(sorted(modes.nets.spaces))
         self.start, self.lower, self.upper = modes.start, modes.lower, modes.upper
-        self.roughness, self.spacing = modes.roughness, modes.spacing
+        self.roughness, self.spacings = modes.roughness, modes.spacings
+        self.spacing = min(self.spacings.values(), default=np.inf)
         reach = np.maximum(self.upper - self.start, self.start - self.lower)
         self.motion = Motion(topology, modes.nets, modes.matrix, reach)
 
@@ -60,6 +61,7 @@ class Design:
         """The valid solid for these variables, or a ShapeError. Numbers stay, and design faces keep their (u, v)."""
         self.check(s)
         part = self._reshaper(self.step(s))
+        part.initial = self.part.initial
         part.validate()
         return part
 

@@ -19,7 +19,7 @@ from dolfinx_beztet.design.projection import Projection, energy, join_rows, side
 from dolfinx_beztet.design.scatter import Scatter, create_scatters
 from dolfinx_beztet.design.sheets import Sheet, create_sheets
 from dolfinx_beztet.design.spaces import displacement_space
-from dolfinx_beztet.design.symmetry import Mirror, find_symmetries, flatten, link, orbits, pair
+from dolfinx_beztet.design.symmetry import Mirror, asymmetry, find_symmetries, flatten, link, orbits, pair
 
 _WEAK = 0.06  # a control point that moves its face by less than this share of its step is no variable of its own
 
@@ -71,12 +71,12 @@ def face_modes(
     matrix = _closed(sparse.hstack(columns, format="csc"), nets, sheets, borders)
     start = np.concatenate(starts)
     lower, upper = start + tighten(np.hstack(steps), nets, matrix, sheets, borders)
-    spacing = min(sheet.step if isinstance(controls[n], Lattice) else sheet.spacing for n, sheet in sheets.items())
-    return Modes(nets, matrix, start, lower, upper, _roughness(nets, matrix, sheets), spacing)
+    spacings = {n: sheet.step if isinstance(controls[n], Lattice) else sheet.spacing for n, sheet in sheets.items()}
+    return Modes(nets, matrix, start, lower, upper, _roughness(nets, matrix, sheets), spacings)
 
 
 def _family(part: Part, groups: list[list[Sheet]], borders: list[Border], mirrors: Collection[int]) -> _Family:
-    symmetries = find_symmetries([sheet for group in groups for sheet in group], 1e-5 * part.diagonal + part.tolerance)
+    symmetries = find_symmetries(part, [sheet for group in groups for sheet in group], borders)
     lattices = [create_lattice(group, borders) for group in groups]
     family = _Family(groups, [lattice for lattice in lattices if lattice is not None], symmetries)
     if None in lattices or family.images is None:
@@ -87,6 +87,9 @@ def _family(part: Part, groups: list[list[Sheet]], borders: list[Border], mirror
     for group, control in zip(groups, family.controls, strict=True):
         if not len(control.positions):
             raise locked(group, borders)
+        if isinstance(control, Scatter):
+            for sheet in group:
+                sheet.respace(control.spacing)
     return family
 
 
@@ -96,7 +99,7 @@ def _variables(
     """A family's displacements before the edges are closed, its start, and its steps (2, n)."""
     positions, images, axes = family.positions, family.images, family.item.axes
     if images is None:
-        raise locked([sheet for group in family.groups for sheet in group], borders)
+        raise asymmetry(family.item, "their control points cannot be paired")
     pairs = list(zip(family.groups, family.controls, strict=True))
     group_of = np.concatenate([np.full(len(control.positions), place) for place, (_, control) in enumerate(pairs)])
     labels = orbits(len(positions), images)

@@ -19,7 +19,7 @@ class Modes:
     lower: np.ndarray
     upper: np.ndarray
     roughness: sparse.csr_array
-    spacing: float
+    spacings: dict[int, float]
 
 
 def combine(parts: Sequence[Modes]) -> Modes:
@@ -31,5 +31,5 @@ def combine(parts: Sequence[Modes]) -> Modes:
         np.concatenate([modes.lower for modes in parts]),
         np.concatenate([modes.upper for modes in parts]),
         sparse.block_diag([modes.roughness for modes in parts], format="csr"),
-        min(modes.spacing for modes in parts),
+        {face: spacing for modes in parts for face, spacing in modes.spacings.items()},
     )

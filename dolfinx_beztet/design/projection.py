@@ -23,7 +23,8 @@ class Projection:
         rows = sparse.vstack([sparse.csr_array((0, energy.shape[0])), *constraints], format="csr")
         lengths = np.sqrt(rows.power(2).sum(axis=1))
         self._rows = sparse.csr_array(rows[lengths > 1e-7] / lengths[lengths > 1e-7, None])
-        self._weights = _PENALTY * (self._rows.power(2) @ energy.diagonal())[:, None]
+        stiffness = energy.diagonal().reshape(-1, 3).mean(axis=1).repeat(3)  # the same in every frame
+        self._weights = _PENALTY * (self._rows.power(2) @ stiffness)[:, None]
         self._energy = sparse.csr_array(energy)
 
     @cached_property

@@ -24,6 +24,7 @@ class Scatter:
     centres: np.ndarray
     all_normals: np.ndarray
     held: np.ndarray
+    spacing: float
     width: float
     extrusion: np.ndarray | None
 
@@ -82,12 +83,18 @@ def create_scatters(
         if extrusion is not None:  # a held point holds its whole line
             pins = np.vstack([faces[side.face].evaluate(side.uv)[side.held] for _, side in sides])
             held = (cdist(flatten(pins, extrusion), centres[0]) < 2 * width).any(axis=0)
-        scatters.append(Scatter(faces, centres, normals, held, width, extrusion))
+        scatters.append(Scatter(faces, centres, normals, held, _spacing(group), width, extrusion))
     return scatters
 
 
 def _spacing(group: list[Sheet]) -> float:
-    return min(sheet.spacing for sheet in group)
+    """The finest that is asked for. By default, about as many points as the faces' own nets would have."""
+    spacing = min(sheet.spacing for sheet in group)
+    if any(sheet.item.spacing is not None for sheet in group):
+        return spacing
+    steps = [np.sqrt(sheet.steps.prod()) if sheet.item.extrude is None else sheet.step for sheet in group]
+    mean = 1 / np.average(np.reciprocal(steps), weights=[sheet.face.area for sheet in group])
+    return float(np.clip(mean, min(spacing / 2, max(steps)), spacing))
 
 
 def _spread(group: list[Sheet], mirrors: list[Mirror]) -> tuple[np.ndarray, np.ndarray]:

@@ -50,7 +50,7 @@ class Sheet:
         if item.spacing is None:
             angle = np.radians(30 if item.extrude is None else 15)
             self.counts = np.maximum(np.maximum(self.counts, round_up(self.turns / angle)), max(2, 6 - item.degree))
-        if np.prod(np.delete(self.counts, self.along or 0) if item.extrude else self.counts) > MOST_CONTROL_POINTS:
+        if (self.counts.prod() if self.along is None else self.counts[1 - self.along]) > MOST_CONTROL_POINTS:
             raise InputError(
                 f"`spacing` {spacing:g} gives face {face.number} over {MOST_CONTROL_POINTS} control points. Raise it."
             )
@@ -64,6 +64,10 @@ class Sheet:
     def step(self) -> float:
         """The smaller distance between control points along which the change varies."""
         return float(self.steps.min() if self.along is None else self.steps[1 - self.along])
+
+    def respace(self, spacing: float) -> None:
+        """Take the spacing of control points that are scattered over several faces."""
+        self.spacing, self.counts = spacing, round_up(self.lengths / spacing)
 
     def parameters(self, direction: int, shares: np.ndarray) -> np.ndarray:
         """The values of u (0) or v (1) at these shares of the face's length."""

@@ -1,4 +1,4 @@
-"""The splines that hold each design face's displacement. They are finer than its control net."""
+"""The splines that hold each design face's displacement."""
 
 import numpy as np
 
@@ -15,20 +15,39 @@ _SPANS = 48  # along one parameter; beyond it a control span gets two instead of
 def displacement_space(
     sheet: Sheet, control: Lattice | Scatter, sheets: dict[int, Sheet], borders: list[Border]
 ) -> Space:
-    """A space that contains the control net's if the face is a plain rectangle, else a smoother, denser one."""
+    """The control net's own space if that will do, one that contains it on a rectangle, else a smoother one."""
     own = [border for border in borders if any(side.face == sheet.number for side in border.sides)]
     sides = [side for border in own for side in border.sides if side.face == sheet.number and len(side.uv) > 1]
     dragged = [
         sheets[side.face] for border in own if len(border.sides) > 1 and not border.joined for side in border.sides
     ]
-    plain = isinstance(control, Lattice) and control.exact and all(side.rim is not None for side in sides)
-    if isinstance(control, Lattice) and plain and all(_is_parallel(sheet, other) for other in dragged):
+    plain = all(side.rim is not None for side in sides) and all(_is_parallel(sheet, other) for other in dragged)
+    if plain and isinstance(control, Lattice) and control.exact:
         axes = control.nets.spaces[sheet.number].axes
+        if sheet.face.plane is not None and all(_leaves_alone(sheet, control, border) for border in own):
+            return Space(tuple(axis if axis.degree else Axis.clamped(axis.breaks, 1) for axis in axes))
         return Space(tuple(_containing(axis, turn) for axis, turn in zip(axes, sheet.turns, strict=True)))
     step = min(other.spacing for other in (sheet, *dragged))
     counts = np.maximum(round_up(sheet.lengths / step), sheet.counts if isinstance(control, Lattice) else 1)
-    counts = np.maximum(np.minimum(4 * counts, np.maximum(_SPANS, 2 * sheet.counts)), round_up(sheet.turns / _TURN))
-    return Space(tuple(Axis.clamped(sheet.breaks(d, max(count, 8)), DEGREE) for d, count in enumerate(counts)))
+    is_profile = plain and sheet.along is not None
+    counts = 5 * counts if is_profile else np.minimum(4 * counts, np.maximum(_SPANS, 2 * sheet.counts))
+    counts = np.maximum(counts, round_up(sheet.turns / _TURN))
+    if sheet.along is not None:
+        counts[sheet.along] = min(counts[sheet.along], _SPANS // 2)
+    dense = [Axis.clamped(sheet.breaks(d, max(count, 8)), DEGREE) for d, count in enumerate(counts)]
+    if plain and sheet.along is not None:
+        dense[sheet.along] = Axis.clamped(sheet.face.uv_bounds[:, sheet.along], 1)
+    return Space(tuple(dense))
+
+
+def _leaves_alone(sheet: Sheet, control: Lattice, border: Border) -> bool:
+    """Whether the net moves this border in just the direction that the table asks for."""
+    side = border.sides[0]
+    if len(border.sides) > 1:
+        return False
+    intents = sheet.intents(sheet.face.normals(side.uv))
+    live = control.values(side.face, side.uv).sum(axis=1) > 1e-7
+    return np.abs(side.free @ intents - intents)[live].max(initial=0) < 1e-9
 
 
 def _is_parallel(sheet: Sheet, other: Sheet) -> bool:

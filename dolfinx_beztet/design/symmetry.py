@@ -6,6 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.design.borders import Border
+from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.design.sheets import Sheet, components
 from dolfinx_beztet.errors import InputError
 
@@ -36,23 +39,31 @@ def flatten(points: np.ndarray, extrusion: np.ndarray | None) -> np.ndarray:
     return points if extrusion is None else points - (points @ extrusion)[..., None] * extrusion
 
 
-def find_symmetries(sheets: list[Sheet], tolerance: float) -> list[Mirror]:
+def find_symmetries(part: Part, sheets: list[Sheet], borders: list[Border]) -> list[Mirror]:
     """The planes of `symmetry` of faces that move in one manner, except those that `extrude` implies."""
     item, found = sheets[0].item, []
     for normal, offset in item.planes:
         mirror = Mirror(normal, offset)
         for sheet in sheets:
             points = sheet.samples.points
-            hosts = _hosts(mirror.points(points[:: 1 + len(points) // 50]), sheets, tolerance)
+            hosts = _hosts(
+                mirror.points(points[:: 1 + len(points) // 50]), sheets, 1e-5 * part.diagonal + part.tolerance
+            )
             if not hosts.all():
-                raise InputError(
-                    f"The design faces lack the `symmetry` {dict(item.symmetry or {})}: the mirror image of face "
-                    f"{sheet.number} does not lie on them. Correct the plane, or add the faces on its other side."
-                )
+                raise asymmetry(item, f"the mirror image of face {sheet.number} does not lie on them")
             mirror.faces[sheet.number] = int(hosts[0])
         if item.extrusion is None or abs(item.extrusion @ normal) < 0.5:
+            _check_holds(part, mirror, borders, item)
             found.append(mirror)
     return found
+
+
+def asymmetry(item: FaceDesign, cause: str) -> InputError:
+    """The refusal of a symmetry that the faces do not have."""
+    return InputError(
+        f"The design faces lack the `symmetry` {dict(item.symmetry or {})}: {cause}. "
+        "Correct the plane, add the faces on its other side, or drop it."
+    )
 
 
 def pair(positions: np.ndarray, normals: np.ndarray, step: float, mirrors: list[Mirror]) -> list[np.ndarray] | None:
@@ -83,6 +94,16 @@ def link(
     leaders = np.flatnonzero(signs > 0)
     leaders = leaders[np.unique(labels[leaders], return_index=True)[1]]
     return sparse.csr_array((signs, (np.arange(count), labels)))[:, labels[leaders]], leaders
+
+
+def _check_holds(part: Part, mirror: Mirror, borders: list[Border], item: FaceDesign) -> None:
+    """Refuse faces that are mirror images, but whose neighbours are not."""
+    sides = [(b.edge, side) for b in borders for side in b.sides if side.face in mirror.faces and len(side.uv) > 1]
+    points = [part.face(side.face).evaluate(side.uv) for _, side in sides]
+    tree, held = KDTree(np.vstack(points)), np.concatenate([side.held for _, side in sides])
+    for (edge, side), own in zip(sides, points, strict=True):
+        if (side.held & ~held[tree.query(mirror.points(own))[1]]).mean() > 0.5:
+            raise asymmetry(item, f"edge {edge.number} is held by its neighbour, but its mirror image is not")
 
 
 def _hosts(points: np.ndarray, sheets: list[Sheet], tolerance: float) -> np.ndarray:

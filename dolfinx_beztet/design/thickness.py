@@ -75,7 +75,7 @@ class Thickness:
         skin, motion = self._skin, self._motion
         owners, corners = np.divmod(np.unique(skin.triangles, return_index=True)[1], 3)
         middles = np.flatnonzero(~np.isin(skin.faces, list(motion.faces)))
-        shares = np.vstack([1e-3 + 0.997 * np.eye(3)[corners], np.full((len(middles), 3), 1 / 3)])
+        shares = np.vstack([1e-4 + 0.9997 * np.eye(3)[corners], np.full((len(middles), 3), 1 / 3)])
         owners = np.concatenate([owners, middles])
         order = np.argsort(skin.faces[owners], kind="stable")
         nodes, shares = skin.triangles[owners[order]], shares[order]

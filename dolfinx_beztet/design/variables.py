@@ -30,9 +30,10 @@ def variable_modes(
                 raise _no_control_point(_label(variables, column), point, patches)
             for number in owners[-1]:
                 shifts[number][distances[number] < _NEAR * part.diagonal, :, column] = direction
-    moved = {number: shift for number, shift in shifts.items() if _leaves_surface(part.face(number), shift).any()}
+    bent = {number: _leaves_surface(part.face(number), shift) for number, shift in shifts.items()}
+    moved = {n: shift for n, shift in shifts.items() if bent[n].any() or (shift.any() and not topology.slide(n).any())}
     for column in range(len(variables)):
-        faces = [number for number, shift in moved.items() if _leaves_surface(part.face(number), shift)[column]]
+        faces = [number for number in moved if bent[number][column]]
         if not faces:
             raise InputError(f"{_label(variables, column)} only slides points within flat faces: it changes no shape.")
         for face in faces:
@@ -48,7 +49,7 @@ def variable_modes(
     lower, upper = np.array([variable.bounds for variable in variables], dtype=float).T
     _check_closed(Motion(topology, nets, matrix, upper - lower), variables)
     start = np.array([variable.initial for variable in variables])
-    return Modes(nets, matrix, start, lower, upper, sparse.csr_array((count, count)), np.inf)
+    return Modes(nets, matrix, start, lower, upper, sparse.csr_array((count, count)), {})
 
 
 def _space(patch: NurbsPatch) -> Space:

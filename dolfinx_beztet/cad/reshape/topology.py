@@ -57,7 +57,8 @@ class Topology:
     def slide(self, face: int) -> np.ndarray:
         """The projector on the translations within which a fixed face can be trimmed anew."""
         fixed = self.part.face(face)
-        if fixed.plane is None and parameter_rates(fixed) is None:
+        has_pole = any(self.part.edge(edge).is_degenerate for edge in fixed.edges)  # no extension could keep it
+        if has_pole or (fixed.plane is None and parameter_rates(fixed) is None):
             return np.zeros((3, 3))
         return fixed.slide_directions.T @ fixed.slide_directions
 

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from dolfinx_beztet.design import FaceDesign, create_design
+from dolfinx_beztet.errors import InputError, ShapeError
+
+TOP, HOLE, VOID = {"z": 10}, {"near": [8, 13, 5]}, {"near": [15, 10, 8]}
+
+
+@pytest.mark.parametrize(
+    ("name", "on", "safe", "unsafe", "cause"),
+    [
+        ("block", TOP, -9.8, [-10.1, -50], "shrinks to nothing"),
+        ("cross hole", TOP, -3.9, [-4.1, -5, -8], "crosses edge|passed over"),
+        ("holes", HOLE, 2.9, [3.1, 7], "folds"),
+        ("holes", HOLE, -4.9, [-5.1, -60], "crosses edge|passed over"),
+        ("holes", {"x": 0}, -4.9, [-5.1, -13], "crosses edge|passed over"),
+        ("void", VOID, 2.5, [3.1, 4.5], "folds"),
+        ("void", VOID, -1.9, [-2.1, -40], "runs into|void has passed"),
+        ("void", TOP, -1.9, [-2.1, -9], "runs into|void has passed"),
+        ("shaft", {"z": 40}, -39, [-41], "shrinks to nothing"),
+    ],
+)
+def test_an_offset_is_stopped_where_the_closed_form_says(shape, name, on, safe, unsafe, cause):
+    design = create_design(shape(name), [FaceDesign(on, spacing=10)])
+    design.reshape(design.start + safe)
+    for offset in unsafe:
+        with pytest.raises(ShapeError, match=cause):
+            design.check(design.start + offset)
+
+
+def dent(design, point):
+    """The variable that moves a point of the design face most, scaled to move it by one."""
+    face = design.part.face(design.faces[0])
+    effects = face.normals(uv := face.invert(point))[0] @ design.displacement(face.number, uv).toarray()
+    return np.eye(len(effects))[effects.argmax()] / effects.max()
+
+
+@pytest.mark.parametrize(
+    ("name", "on", "point", "wall"),
+    [("block", TOP, [15, 10, 10], 10), ("holes", {"y": 0}, [22, 0, 5], 7)],
+)
+def test_a_dent_that_moves_no_edge_is_stopped_at_the_far_face(shape, name, on, point, wall):
+    design = create_design(shape(name), [FaceDesign(on, spacing=2.5)])
+    design.check(-0.9 * wall * dent(design, point))
+    with pytest.raises(ShapeError, match="runs into"):
+        design.check(-1.1 * wall * dent(design, point))
+
+
+def test_two_design_faces_cannot_meet(shape):
+    design = create_design(shape("holes"), [FaceDesign([HOLE, {"near": [22, 13, 5]}], extrude="z")])
+    design.check(design.start - 3.9)
+    with pytest.raises(ShapeError):
+        design.reshape(design.start - 4.1)
+
+
+@pytest.mark.parametrize("name", ["beam", "plate"])
+def test_no_false_alarm_anywhere_in_the_box(case_design, shaken, name):
+    design = case_design(name)
+    for s in [design.lower, design.upper, *(shaken(design, 1, seed) for seed in range(30))]:
+        assert design.reshape(s).volume > 0
+
+
+def test_wrong_variables_are_refused(case_design):
+    design = case_design("beam")
+    for s in (design.start[1:], design.start * np.nan):
+        with pytest.raises(InputError, match="finite values"):
+            design.check(s)
