@@ -30,8 +30,8 @@ class ElevatedForm:
         self.function_spaces = [space._cpp_object] * 2
         linear = fem.functionspace(space.mesh, basix.ufl.element("DG", "tetrahedron", 1, shape=(3,)))
         form = make(ufl.TrialFunction(linear), ufl.TestFunction(linear))
-        gradients = {ufl.grad(argument): ufl.zero(3, 3) for argument in form.arguments()}
-        if ufl.replace(expand_derivatives(form), gradients).arguments():
+        expanded = expand_derivatives(form)
+        if any(ufl.replace(expanded, {ufl.grad(field): ufl.zero(3, 3)}).arguments() for field in form.arguments()):
             raise FormError("Only a form of grad(u) and grad(v) can be elevated. Use compile_form for this one.")
         self._form = compile_form(form)
         self._matrix = fem.create_matrix(self._form)

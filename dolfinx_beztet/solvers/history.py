@@ -13,6 +13,7 @@ class History:
         self._matrix = matrix
         self._bundle, self._changes = matrix.bundle()
         self._products: np.ndarray | None = None
+        self._guess = np.zeros(0), np.zeros(0)  # the latest, at its best scale, and its product
         self._count = 0
 
     def forget_products(self) -> None:
@@ -26,13 +27,14 @@ class History:
             self._products = self._matrix.multiply_bundle(self._bundle)
         else:
             self._products[:, 0] = self._matrix @ guess
-        self._guess = guess, self._products[:, 0].copy()
         gram = total(self._matrix.comm, self._changes.T @ self._products)
+        factor = self._matrix.dot(guess, load) / gram[0, 0] if gram[0, 0] > 0 else 0.0
+        self._guess = guess, product = factor * guess, factor * self._products[:, 0]
         scales = np.divide(1, np.sqrt(np.abs(gram.diagonal())), out=np.zeros(len(gram)), where=gram.diagonal() > 0)
         inverse = np.linalg.pinv(scales[:, None] * (gram + gram.T) / 2 * scales, rcond=1e-11, hermitian=True)
         # Solving for the difference from the guess keeps all the digits that a good guess has.
-        mix = scales * (inverse @ (scales * total(self._matrix.comm, (load - self._guess[1]) @ self._changes)))
-        return guess + self._changes @ mix, self._guess[1] + self._products @ mix
+        mix = scales * (inverse @ (scales * total(self._matrix.comm, (load - product) @ self._changes)))
+        return guess + self._changes @ mix, product + self._products @ mix
 
     def remember(self, solution: np.ndarray, product: np.ndarray) -> None:
         """Keep what became of the latest guess, in place of the oldest change."""

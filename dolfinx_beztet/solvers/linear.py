@@ -10,6 +10,7 @@ from dolfinx_beztet.errors import SolverError
 from dolfinx_beztet.solvers.history import History
 from dolfinx_beztet.solvers.matrix import BilinearForm, BlockMatrix
 from dolfinx_beztet.solvers.nodes import Nodes, unresisted_motions
+from dolfinx_beztet.solvers.petsc import NOT_DEFINITE
 from dolfinx_beztet.solvers.preconditioner import Preconditioner
 
 TOLERANCE = 3e-9  # of the error in the energy norm, relative to the solution
@@ -115,10 +116,7 @@ class LinearSystem:
         dot, diagonal, residual = self._matrix.dot, self._matrix.diagonal, load - product
         energy, size = dot(solution, product), dot(solution, diagonal * solution)
         if not energy > 1e-16 * size:
-            raise SolverError(
-                "The system is singular, or not positive definite, as far as rounding can tell. "
-                "Check that the supports hold the part and that the material is possible."
-            )
+            raise SolverError(NOT_DEFINITE)
         return dot(residual, residual / diagonal) <= (30 * TOLERANCE) ** 2 * energy + 1e-26 * size
 
 

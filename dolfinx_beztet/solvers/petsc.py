@@ -10,6 +10,10 @@ from petsc4py import PETSc
 from dolfinx_beztet.errors import InputError, SolverError
 
 ALGEBRAIC_MULTIGRID = {"pc_type": "gamg", "pc_gamg_threshold": 0.01, "pc_gamg_coarse_eq_limit": 2000}
+NOT_DEFINITE = (
+    "The system is singular, or not positive definite, as far as rounding can tell. "
+    "Check that the supports hold the part, that the material is possible and that no cell is inverted."
+)
 _PREFIX = "beztet_"
 
 
@@ -83,6 +87,8 @@ class PetscSolver:
         if not self._is_configured:
             self._configure()
         self._ksp.setUp()
+        if not self._options and self._ksp.pc.getFactorMatrix().getMumpsInfog(12):  # negative pivots
+            raise SolverError(NOT_DEFINITE)
 
     def __call__(self, load: np.ndarray) -> np.ndarray:
         self._load.array[:] = load
@@ -116,22 +122,22 @@ class PetscSolver:
 
     def _configure(self) -> None:
         """The options stand in PETSc's global database only for one trial solve, which reads all that matter."""
-        database = PETSc.Options(_PREFIX)
+        database = PETSc.Options()
         for key, value in self._options.items():
-            database[key] = value
+            database[_PREFIX + key] = value
         try:
             self._ksp.setFromOptions()
             self._ksp.setUp()
             if self._options:
                 self(np.ones(self._load.local_size))
-            unused = [key for key in self._options if not database.used(key)]
+            unused = [key for key in self._options if not database.used(_PREFIX + key)]
         except PETSc.Error as error:
             if not self._options:
                 raise
             raise InputError(f"PETSc refuses the options {self._options}: {str(error).splitlines()[-1]}") from error
         finally:
             for key in self._options:
-                del database[key]
+                del database[_PREFIX + key]
         if unused:
             raise InputError(f"PETSc has no use for the options {unused}. Check their spelling, or remove them.")
         self._is_configured = True

@@ -1,0 +1,278 @@
+import gc
+from types import SimpleNamespace
+
+import basix.ufl
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, la, mesh
+from mpi4py import MPI
+from petsc4py import PETSc
+from scipy import linalg, sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial.transform import Rotation
+
+from dolfinx_beztet.element import bernstein_element
+from dolfinx_beztet.errors import FormError, InputError, SolverError
+from dolfinx_beztet.solvers import EigenSystem, ElevatedForm, LinearSystem, compile_form, multigrid, preconditioner
+
+AXES = Rotation.from_rotvec([-0.3, 0.5, -0.8]).as_matrix()  # rows: the bar's own axes
+ORIGIN = np.array([40.0, -7.0, 13.0])
+
+
+def bar(cells=(8, 3, 3), sides=(4, 1, 1), degree=2, poisson=0.3, unit=1.0):
+    """A turned and shifted bar of unit modulus and density."""
+    box = mesh.create_box(MPI.COMM_WORLD, [np.zeros(3), np.array(sides, float)], cells)
+    box.geometry.x[:] = unit * (ORIGIN + box.geometry.x @ AXES)
+    space = fem.functionspace(box, basix.ufl.blocked_element(bernstein_element(degree), (3,)))
+    points = fem.Function(space)
+    points.interpolate(lambda x: x)
+    lame = fem.Constant(box, np.array([poisson / (1 - 2 * poisson), 0.5]) / (1 + poisson))
+
+    def energy(u, v):
+        return (lame[0] * ufl.div(u) * ufl.div(v) + 2 * lame[1] * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v))) * ufl.dx
+
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    local = (points.x.array.reshape(-1, 3) / unit - ORIGIN) @ AXES.T
+    weight = fem.assemble_vector(compile_form(ufl.dot(fem.Constant(box, AXES.sum(axis=0)), v) * ufl.dx))
+    weight.scatter_reverse(la.InsertMode.add)
+    return SimpleNamespace(
+        space=space,
+        points=points,
+        local=local,
+        lame=lame,
+        forms=[ElevatedForm(energy, space)],
+        stiffness=energy(u, v),
+        mass=ufl.dot(u, v) * ufl.dx,
+        load=weight.array[: 3 * space.dofmap.index_map.size_local].copy(),
+    )
+
+
+def held(part, clamped=False, rollers=()):
+    """Projectors for a clamp at the bar's start, and for rollers on the faces through the origin."""
+    free = np.tile(np.eye(3), (len(part.local), 1, 1))
+    for axis in rollers:
+        free[np.abs(part.local[:, axis]) < 1e-9] -= np.outer(AXES[axis], AXES[axis])
+    free[clamped & (np.abs(part.local[:, 0]) < 1e-9)] = 0
+    return free
+
+
+def reduced(free, *forms):
+    """A basis of the free directions, and DOLFINx's own matrices in it."""
+    basis = sparse.block_diag(
+        [sparse.coo_array(vectors[:, values > 0.5]) for values, vectors in map(linalg.eigh, free)], "csc"
+    )
+    return basis, *((basis.T @ fem.assemble_matrix(compile_form(form)).to_scipy() @ basis).tocsc() for form in forms)
+
+
+def error(part, free, solution):
+    basis, matrix = reduced(free, part.stiffness)
+    exact = basis @ spsolve(matrix, basis.T @ part.load)
+    return np.abs(solution.x.array - exact).max() / np.abs(exact).max()
+
+
+def solved(part, free, **options):
+    system, solution = LinearSystem(part.forms, free, **options), fem.Function(part.space)
+    system.solve(part.load, solution)
+    return system, solution
+
+
+@pytest.fixture
+def iterative(monkeypatch):
+    monkeypatch.setattr(preconditioner, "_SMALLEST_ITERATED", 0)
+
+
+@pytest.fixture(params=["direct", "iterative"])
+def is_direct(request):
+    if request.param == "iterative":
+        request.getfixturevalue("iterative")
+    return request.param == "direct"
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3, 4, 6])
+def test_skew_rollers_give_the_exact_uniform_strain(degree, is_direct):
+    part = bar((2, 1, 1), (2, 1, 1), degree)
+    stress = fem.Constant(part.space.mesh, np.outer(AXES[0], AXES[0]))
+    pull = compile_form(ufl.inner(stress, ufl.grad(ufl.TestFunction(part.space))) * ufl.dx)
+    part.load = fem.assemble_vector(pull).array
+    _, solution = solved(part, held(part, rollers=(0, 1, 2)))
+    assert solution.x.array.reshape(-1, 3) == pytest.approx(part.local * [1, -0.3, -0.3] @ AXES, abs=2e-6)
+
+
+@pytest.mark.parametrize("degree", [2, 3])
+def test_bending_agrees_with_scipy(degree, is_direct):
+    part = bar((6, 2, 2), degree=degree)
+    free = held(part, clamped=True, rollers=[1])
+    system, solution = solved(part, free)
+    assert system.is_direct == is_direct and system.cycles < 25
+    assert error(part, free, solution) < 1e-9
+
+
+def test_forms_add_up(is_direct):
+    part = bar((4, 2, 2))
+    springs = ufl.dot(ufl.TrialFunction(part.space), ufl.TestFunction(part.space)) * ufl.ds
+    part.forms += [compile_form(springs), compile_form(part.stiffness)]
+    part.stiffness = 2 * part.stiffness + springs
+    assert error(part, held(part), solved(part, None)[1]) < 1e-8
+
+
+def test_a_drifting_matrix_needs_ever_fewer_cycles(iterative):
+    part, cycles = bar(), []
+    free = held(part, clamped=True)
+    system, solution = solved(part, free)
+    for step in range(10):
+        part.lame.value[0] *= 1 + 0.3 * 0.7**step
+        system.assemble()
+        system.solve(part.load, solution)
+        cycles.append(system.cycles)
+    assert not system.is_direct and cycles[-1] < cycles[0] / 2
+    assert error(part, free, solution) < 1e-9
+
+
+@pytest.mark.parametrize("guess", [np.nan, 1e12, 0])
+def test_any_guess_and_any_size_of_load(guess, is_direct):
+    part = bar((4, 2, 2))
+    system, solution = solved(part, free := held(part, clamped=True))
+    for factor in (1e-50, 1e50, 1):
+        solution.x.array[:] = guess
+        system.solve(factor * part.load, solution)
+        solution.x.array[:] /= factor
+        assert error(part, free, solution) < 1e-8
+    system.solve(0 * part.load, solution)
+    assert not solution.x.array.any()
+
+
+@pytest.mark.parametrize("options", [{"sides": (4, 4, 0.04), "cells": (5, 5, 1)}, {"poisson": 0.4999}])
+def test_a_struggling_iteration_gives_way_to_a_factorisation(options, iterative):
+    part = bar(**options)
+    system, solution = solved(part, free := held(part, clamped=True))
+    assert system.is_direct and error(part, free, solution) < 1e-7
+
+
+def test_algebraic_coarse_level(iterative, monkeypatch):
+    monkeypatch.setattr(multigrid, "LARGEST_FACTORISED", 0)
+    monkeypatch.setitem(multigrid.ALGEBRAIC_MULTIGRID, "pc_gamg_coarse_eq_limit", 50)
+    part = bar((12, 3, 3))
+    system, solution = solved(part, free := held(part, clamped=True, rollers=[1]))
+    assert not system.is_direct and system.cycles < 40 and error(part, free, solution) < 1e-9
+
+
+@pytest.mark.parametrize(
+    "options", [{"pc_type": "lu"}, {"pc_type": "gamg"}, {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-3}]
+)
+def test_petsc_options_take_over(options):
+    part = bar((4, 2, 2))
+    system, solution = solved(part, free := held(part, clamped=True), petsc_options=options)
+    assert (system.cycles > 2) == (options["pc_type"] != "lu") and error(part, free, solution) < 1e-8
+    assert not PETSc.Options("beztet_").hasName("pc_type")
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "cause"),
+    [
+        ({"pc_tpye": "lu"}, InputError, "pc_tpye"),
+        ({"pc_type": "magic"}, InputError, "magic"),
+        ({"ksp_type": "cg", "pc_type": "none", "ksp_max_it": 2}, SolverError, "failed"),
+    ],
+)
+def test_bad_petsc_options(options, kind, cause):
+    part = bar((4, 2, 2))
+    with pytest.raises(kind, match=cause):
+        solved(part, held(part, clamped=True), petsc_options=options)
+
+
+def test_impossible_systems_are_refused(is_direct):
+    part = bar((4, 2, 2))
+    with pytest.raises(SolverError, match="3 of the rigid motions"):
+        solved(part, held(part, rollers=[0]))
+    part.load[-1] = np.inf
+    with pytest.raises(SolverError, match="not finite"):
+        solved(part, held(part, clamped=True))
+    part.load[-1] = 0
+    for lame in ([1, 0], [-1.2, 1], [1, -1], [np.nan, 1]):
+        part.lame.value = lame
+        with pytest.raises(SolverError):
+            solved(part, held(part, clamped=True))
+
+
+def test_only_forms_of_gradients_are_elevated():
+    with pytest.raises(FormError, match="grad"):
+        ElevatedForm(lambda u, v: ufl.div(u) * v[0] * ufl.dx, bar((1, 1, 1)).space)
+
+
+def modes(part, free, count):
+    return EigenSystem(part.forms, [compile_form(part.mass)], free, points=part.points).solve(count)
+
+
+@pytest.mark.parametrize(
+    ("support", "rigid"), [({}, 6), ({"rollers": [0]}, 3), ({"rollers": [1, 2]}, 1), ({"clamped": True}, 0)]
+)
+def test_modes_agree_with_lapack(support, rigid, is_direct):
+    part = bar((2, 2, 2), (1, 1, 1))  # its threefold symmetry makes modes coincide
+    basis, stiffness, mass = reduced(free := held(part, **support), part.stiffness, part.mass)
+    expected = linalg.eigvalsh(stiffness.toarray(), mass.toarray())[rigid:]
+    for count in (1, 2, 9):
+        values, shapes = modes(part, free, count)
+        vectors = basis.T @ np.array([shape.x.array for shape in shapes]).T
+        assert values == pytest.approx(expected[:count], rel=1e-10)
+        assert vectors.T @ mass @ vectors == pytest.approx(np.eye(count), abs=1e-7)
+        assert stiffness @ vectors == pytest.approx(mass @ vectors * values, abs=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e4])
+def test_a_slender_cantilever_rings_as_bernoulli_says(unit):
+    part = bar((40, 1, 1), (100, 1, 1), degree=3, poisson=0, unit=unit)
+    values, _ = modes(part, held(part, clamped=True), 4)
+    assert values * unit**2 == pytest.approx(np.repeat([1.875104, 4.694091], 2) ** 4 / 12e8, rel=2e-3)
+
+
+def test_a_warm_start_does_not_miss_a_mode_that_comes_down(is_direct):
+    part = bar((6, 2, 2), (4, 1, 1.3))
+    box, (u, v) = part.space.mesh, part.mass.arguments()
+    direction, springs = fem.Constant(box, AXES[2].copy()), fem.Constant(box, 0.0)
+    bed = springs * ufl.dot(u, direction) * ufl.dot(v, direction) * ufl.dx
+    free = held(part, clamped=True)
+    system = EigenSystem([*part.forms, compile_form(bed)], [compile_form(part.mass)], free, points=part.points)
+    for axis, stiffness in ((2, 0.0), (1, 0.01), (1, 0.0)):
+        direction.value, springs.value = AXES[axis], stiffness
+        expected = linalg.eigvalsh(*(matrix.toarray() for matrix in reduced(free, part.stiffness + bed, part.mass)[1:]))
+        assert system.solve(1)[0] == pytest.approx(expected[:1], rel=1e-8)
+
+
+def test_too_many_modes_are_refused():
+    with pytest.raises(InputError, match="fewer"):
+        modes(bar((1, 1, 1)), None, 80)
+
+
+def answers(bars):
+    found = []
+    for cells, degree in bars:
+        part = bar(cells, degree=degree)
+        system, solution = solved(part, held(part, clamped=True, rollers=[1]))
+        found += [system.is_direct, la.norm(solution.x), *modes(part, held(part, rollers=[0]), 1)[0]]
+    return found
+
+
+@pytest.mark.parametrize(("ranks", "bars"), [(2, [((4, 2, 2), 2), ((6, 3, 3), 3)]), (3, [((1, 1, 1), 1)])])
+def test_ranks_agree(on_ranks, ranks, bars):
+    assert on_ranks(ranks, answers, bars) == pytest.approx(answers(bars), rel=1e-9)
+
+
+def petsc_objects_left():
+    """How many solvers of dropped systems PETSc still holds, while the ranks collect garbage out of step."""
+    references = []
+    for turn in range(6):
+        part = bar((2, 1, 1))
+        system, _ = solved(part, held(part, clamped=True))
+        references.append(system._preconditioner._inverse._ksp.getOperators()[0])
+        system.cycle = system
+        if turn % 2 == MPI.COMM_WORLD.rank:
+            gc.collect()
+    del system
+    gc.collect()
+    solved(part, held(part, clamped=True))
+    return sum(matrix.getRefCount() > 1 for matrix in references)
+
+
+def test_dropped_systems_are_freed_in_parallel(on_ranks):
+    assert on_ranks(2, petsc_objects_left) == 0
