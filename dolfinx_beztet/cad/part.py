@@ -7,10 +7,11 @@ from io import BytesIO
 import numpy as np
 from numpy.typing import ArrayLike
 from OCP.BRep import BRep_Tool
-from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
+from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeVertex, BRepBuilderAPI_Transform
 from OCP.BRepCheck import BRepCheck_Analyzer
+from OCP.BRepExtrema import BRepExtrema_DistShapeShape
 from OCP.BRepTools import BRepTools
-from OCP.gp import gp_Trsf, gp_Vec
+from OCP.gp import gp_Pnt, gp_Trsf, gp_Vec
 from OCP.TopAbs import TopAbs_VERTEX
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS, TopoDS_Edge, TopoDS_Face, TopoDS_Solid
@@ -96,6 +97,11 @@ class Part:
     def tolerance(self) -> float:
         """The widest gap that the solid allows between its faces, edges and vertices."""
         return BRep_Tool.MaxTolerance_s(self.solid, TopAbs_VERTEX) / self.scale
+
+    def reaches(self, point: ArrayLike) -> bool:
+        """Whether the point lies in the material, or within 1e-4 of the diagonal of it: a typed point is rounded."""
+        vertex = BRepBuilderAPI_MakeVertex(gp_Pnt(*self.scale * np.asarray(point, dtype=float))).Vertex()
+        return BRepExtrema_DistShapeShape(vertex, self.solid).Value() <= 1e-4 * self.diagonal * self.scale
 
     def validate(self) -> None:
         """Raise a ShapeError, naming the faces, unless this is a closed, valid solid of positive volume."""

@@ -5,7 +5,7 @@ import numpy as np
 from dolfinx_beztet.cad.geometry import Geometry
 
 _ABSCISSAE, _WEIGHTS = np.polynomial.legendre.leggauss(7)
-_PIECES = 4  # enough for a full turn of a circle or an ellipse
+_PIECES = 8  # enough for a full turn of a circle or an ellipse
 
 
 def trimmed_rule(

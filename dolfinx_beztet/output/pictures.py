@@ -2,13 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb
-from matplotlib.figure import Figure
 from scipy import ndimage
 
 from dolfinx_beztet.cad import Part
@@ -17,16 +13,23 @@ from dolfinx_beztet.files import replacing
 from dolfinx_beztet.output.raster import View, camera_axes, rasterize
 from dolfinx_beztet.output.snapshot import Snapshot
 
+# Matplotlib takes half a second to import and most runs draw no picture, so the functions that draw import it.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 EYE = (1.2, -1.75, 1.0)
-# For each field: its name for people, and Matplotlib's name of its colours.
+# For each field: its name for people, and the name of its colours in Matplotlib and Plotly.
 FIELDS = {"stress": ("von Mises stress", "turbo"), "shape_change": ("shape change", "RdBu_r")}
 _PIXELS = 1200
 _LIGHT = np.array([0.25, 0.55, 0.8])
-_METAL = to_rgb("#ccd3dc")
+_METAL = (0.8, 0.83, 0.86)
 
 
 def draw_part(part: Part, path: str | Path) -> None:
     """Two opposite views of the part, with the number of each face that shows enough of itself."""
+    from matplotlib import colormaps
+    from matplotlib.figure import Figure
+
     points, triangles, faces = part.tessellate(3e-4 * part.diagonal, 0.2).merged()
     surface = Snapshot(points, triangles, faces, None, None)
     colours = colormaps["Set3"](np.arange(12))[:, :3]
@@ -69,6 +72,10 @@ def draw_snapshots(
 
     `unit` is that of the field, and `eye` the direction to look from. A snapshot without the field is grey.
     """
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+    from matplotlib.figure import Figure
+
     if not snapshots or (field is not None and field not in FIELDS):
         raise InputError(f"A picture needs a snapshot, and as its field None or one of {', '.join(FIELDS)}.")
     camera = camera_axes(np.array(eye, dtype=float))
@@ -133,6 +140,6 @@ def _shade(surface: Snapshot, view: View, camera: np.ndarray, colours: np.ndarra
     return image
 
 
-def _save(figure: Figure, path: Path) -> None:
+def _save(figure: "Figure", path: Path) -> None:
     with replacing(path) as draft:
         figure.savefig(draft, format="png", dpi=130, bbox_inches="tight")

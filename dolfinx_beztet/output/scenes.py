@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from plotly.colors import get_colorscale
 from scipy.spatial import KDTree
 
 from dolfinx_beztet.cad import Part, Selection
@@ -24,8 +23,7 @@ def scene_data(
     fields = {}
     for field, (_, colours) in FIELDS.items():
         if limits := colour_range(snapshots, field):
-            scale = [[share, to_hex(colormaps[colours](share))] for share in np.linspace(0, 1, 17).tolist()]
-            fields[field] = {"range": limits, "scale": scale, "unit": units[field]}
+            fields[field] = {"range": limits, "scale": get_colorscale(colours), "unit": units[field]}
     return {
         "box": [points.min(axis=0).tolist(), points.max(axis=0).tolist()],
         "eye": dict(zip("xyz", EYE, strict=True)),

@@ -89,6 +89,14 @@ def test_a_sphere_has_tight_bounds_and_radial_normals_at_its_poles(skewed, name)
     assert face.area == pytest.approx(36 * np.pi, rel=1e-8)
 
 
+def test_a_part_reaches_its_material_and_its_faces_but_not_its_void(data, skewed):
+    part = read_part(data / "sphere.step")
+    along = np.array([2, 3, 6]) / 7
+    assert [part.reaches(r * along) for r in (0.99, 0.9999, 1, 2.5, 4.0001, 4.01)] == [False, *4 * [True], False]
+    assert not skewed("void").reaches([130, -70, 45])
+    assert skewed("void").reaches([133.5, -70, 45])
+
+
 def test_bounds_hold_the_face_and_touch_it(known_solid):
     for face in known_solid[0].faces:
         piece = known_solid[0].tessellate().faces[face.number]

@@ -101,7 +101,9 @@ def test_an_optimisation_is_told_in_full(beam, before, marks, tmp_path, browser)
     middle = (top + bottom) // 2
     for kind, x in (("Pressed", 300), ("Moved", 360), ("Released", 360)):
         browser.mouse(kind, x, middle, button="left", buttons=int(kind != "Released"))
-    turned, follower, start = browser.run("[...views.map((view) => view.layout.scene.camera.eye), data.eye]")
+    turned, follower, start = browser.run(
+        "[...views.map((view) => view._fullLayout.scene._scene.getCamera().eye), data.eye]"
+    )
     assert follower == pytest.approx(turned) and turned != pytest.approx(start, abs=0.01)
     assert browser.problems() == []
 
