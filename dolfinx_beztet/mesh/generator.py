@@ -19,7 +19,7 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import MeshError
 from dolfinx_beztet.mesh.crossings import crossing_triangles
 from dolfinx_beztet.mesh.linear import CELL_FACETS, LinearMesh, Rejected, group_rows
-from dolfinx_beztet.mesh.sizing import GROWTH, SizeField
+from dolfinx_beztet.mesh.sizing import SizeField
 
 FRONTAL, MESH_ADAPT = 6, 1  # Gmsh's surface algorithms: the first gives better triangles, the second fails less
 _OPTIONS = {
@@ -83,7 +83,7 @@ def generate(part: Part, sizes: SizeField, algorithm: int) -> LinearMesh:
         "points": seeds,
         "fields": _fields(part, sizes),
     }
-    reply = _WORKER.run(job | {"seconds": 60 + sizes.cells / 1000})
+    reply = _WORKER.run(job | {"seconds": _allowance(sizes.cells)})
     corners, segments, triangles, cells = reply["simplices"]
     if (len(triangles), len(segments)) != (len(face_numbers), len(edge_numbers)):
         raise MeshError(f"Gmsh reads {len(triangles)} faces where the part has {len(face_numbers)}. Export it afresh.")
@@ -99,6 +99,11 @@ def generate(part: Part, sizes: SizeField, algorithm: int) -> LinearMesh:
     mesh = LinearMesh(points, cells, triangles, on_faces, segments, on_edges, corners.ravel())
     _check(mesh, part, reply["error"])
     return mesh
+
+
+def _allowance(cells: float) -> float:
+    """The processor seconds after which Gmsh is taken to hang. It makes over ten thousand cells a second."""
+    return 45 + cells / 1000
 
 
 def _length(part: Part, length: float) -> float:
@@ -117,14 +122,14 @@ def _fields(part: Part, sizes: SizeField) -> list[tuple[str, dict]]:
     fields: list[tuple[str, dict]] = []
     for size, rows in group_rows(sizes.seeds[:, 3]).items():
         least = _length(part, size)
-        near, far = 0.7 * least, 0.7 * least + (largest - least) / GROWTH
+        near, far = 0.7 * least, 0.7 * least + (largest - least) / sizes.growth
         fields.append(("Distance", {"PointsList": rows.tolist()}))
         ramp = {"InField": len(fields), "SizeMin": least, "SizeMax": largest, "DistMin": near, "DistMax": far}
         fields.append(("Threshold", ramp))
     for box, size in sizes.boxes:
         least = _length(part, size)
         walls = dict(zip(("XMin", "YMin", "ZMin", "XMax", "YMax", "ZMax"), _position(part, box).ravel(), strict=True))
-        fields.append(("Box", walls | {"VIn": least, "VOut": largest, "Thickness": (largest - least) / GROWTH}))
+        fields.append(("Box", walls | {"VIn": least, "VOut": largest, "Thickness": (largest - least) / sizes.growth}))
     ruling = [place for place, (kind, _) in enumerate(fields, start=1) if kind != "Distance"]
     return [*fields, ("Min", {"FieldsList": ruling})] if fields else []
 

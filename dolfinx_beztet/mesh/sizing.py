@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import ceil, isfinite, pi
+from math import isfinite, pi
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from dolfinx_beztet.cad import Edge, Face, Part, Selector, select_region
+from dolfinx_beztet.cad import Part, Region, Selector, select_region
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh.features import SMALLEST, find_features, sample_edge, sample_face
 
-GROWTH = 0.6  # of the size, per distance from a seed
-CELLS_PER_TURN = 14.0
-_FEATURE_BUDGET = 12_000  # the cells that curvature and short edges may add by default
-_CELLS_PER_SEED = 8.0
+_CELLS_PER_TURN = 14.0
+_BUDGET = 18_000  # cells, up to which small features are followed by default; a fine size may double its own
+_GENTLE, _STEEP = 0.6, 1.2  # growth of the size per distance from a seed
+_EDGE_COUNTS = np.array([20, 10])  # the cells and triangles that each CAD edge adds
 _STEP = 0.9  # between the sizes that seeds may have: Gmsh needs a field for each
-_MOST_SAMPLES = 40_000  # on one face or edge
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class SizeField:
     """The wanted length of mesh edges, in the part's unit."""
 
     size: float
+    growth: float
     seeds: np.ndarray  # rows of x, y, z and the size there
     boxes: tuple[tuple[np.ndarray, float], ...]
     cells: float  # roughly how many that makes
@@ -40,35 +42,26 @@ class SizeField:
         sizes = np.linalg.norm(sides, axis=2).max(axis=1).clip(max=self.size) / 2
         places = np.concatenate([triangles, triangles + sides / 2], axis=1).reshape(-1, 3)
         seeds = _thin(np.column_stack([places, np.repeat(sizes, 6)]), self.size)
-        return replace(self, seeds=np.vstack([self.seeds, seeds]), cells=self.cells + _CELLS_PER_SEED * len(seeds))
+        added = _seed_counts(seeds, self.size, self.growth)[0]
+        return replace(self, seeds=np.vstack([self.seeds, seeds]), cells=self.cells + added)
 
     def scaled(self, factor: float) -> "SizeField":
         boxes = tuple((box, factor * size) for box, size in self.boxes)
-        return SizeField(factor * self.size, self.seeds * [1, 1, 1, factor], boxes, self.cells / factor**3)
+        return SizeField(factor * self.size, self.growth, self.seeds * [1, 1, 1, factor], boxes, self.cells / factor**3)
 
 
 def default_size(part: Part) -> float:
-    """A fifteenth of the diagonal of a cube with the part's surface area. Rotating the part does not change it."""
+    """A twelfth of the diagonal of a cube with the part's surface area. Rotating the part does not change it."""
     return float(np.sqrt(sum(face.area for face in part.faces) / 2) / 12)
 
 
 def size_field(part: Part, size: float, local: Sequence[LocalSize], curvature: float | None) -> SizeField:
-    """The sizes for a part, finer where it is curved or has short edges, and where `local` says."""
-    seeds, boxes = [_feature_seeds(part, size, curvature)], []
-    for item in local:
-        region = select_region(part, item.on)
-        if item.size < size:
-            points = [
-                _sample_edge(part.edge(number), item.size)[0] for number in _edges_of(part, region.faces, region.edges)
-            ]
-            points += [part.face(n).evaluate(_sample_face(part.face(n), item.size)) for n in region.faces]
-            seeds += [np.column_stack([each, np.full(len(each), item.size)]) for each in points]
-            boxes += [(box, item.size) for box in region.boxes]
-    return SizeField(size, np.vstack(seeds), tuple(boxes), _count(part, size, local, seeds[0])[0])
-
-
-def _edges_of(part: Part, faces: Sequence[int], edges: Sequence[int]) -> list[int]:
-    return sorted({*edges, *(edge for number in faces for edge in part.face(number).edges)})
+    """The sizes for a part: finer where it is curved or has short edges, and where `local` says."""
+    regions = _finer_regions(part, size, local)
+    features, growth = _feature_seeds(part, size, curvature)
+    seeds = np.vstack([features, *(_region_seeds(part, region, finer) for region, finer in regions)])
+    boxes = tuple((box, finer) for region, finer in regions for box in region.boxes)
+    return SizeField(size, growth, seeds, boxes, _counts(part, size, regions, features, growth)[0])
 
 
 def estimate_unknowns(
@@ -82,23 +75,9 @@ def estimate_unknowns(
     """Roughly how many displacement unknowns `create_mesh` would give, without meshing."""
     size = default_size(part) if size is None else size
     check_settings(size, degree, refinements, local, curvature)
-    cells, triangles = _count(part, size, local, _feature_seeds(part, size, curvature))
+    cells, triangles = _counts(part, size, _finer_regions(part, size, local), *_feature_seeds(part, size, curvature))
     order = degree * 2.0**refinements
     return int(3 * (cells * order**3 / 6 + triangles * order**2 / 4))
-
-
-def _count(part: Part, size: float, local: Sequence[LocalSize], features: np.ndarray) -> tuple[float, float]:
-    """Roughly the number of cells and of boundary triangles. The factors are fitted to Gmsh's meshes."""
-    triangles = 2.4 * sum(face.area for face in part.faces) / size**2 + 2 * len(part.edges)
-    cells = 4.4 * part.volume / size**3 + 0.6 * triangles + _CELLS_PER_SEED * len(features)
-    for item in local:
-        region = select_region(part, item.on)
-        if item.size < size:
-            extents = np.diff(np.clip(region.boxes, *part.bounds), axis=1)
-            cells += 4.4 * min(extents.prod(axis=2).sum(), part.volume) / item.size**3
-            cells += 10 * sum(part.face(number).area for number in region.faces) / item.size**2
-            cells += 20 * sum(part.edge(number).length for number in region.edges) / item.size
-    return cells, triangles + 0.4 * _CELLS_PER_SEED * len(features)
 
 
 def check_settings(
@@ -115,83 +94,56 @@ def check_settings(
         raise InputError(f"The curvature is a number of cells per turn, or 0 for a uniform size, not {curvature}.")
 
 
-def _feature_seeds(part: Part, size: float, curvature: float | None) -> np.ndarray:
-    """Seeds for curvature and short edges. By default the smallest features give way first to keep a budget."""
+def _finer_regions(part: Part, size: float, local: Sequence[LocalSize]) -> list[tuple[Region, float]]:
+    regions = [(select_region(part, item.on), item.size) for item in local]
+    return [(region, finer) for region, finer in regions if finer < size]
+
+
+def _region_seeds(part: Part, region: Region, size: float) -> np.ndarray:
+    faces = [part.face(number) for number in region.faces]
+    edges = sorted({*region.edges, *(number for face in faces for number in face.edges)})
+    on_edges = (sample_edge(part.edge(number), size)[0] for number in edges)
+    points = np.vstack([np.empty((0, 3)), *on_edges, *(face.evaluate(sample_face(face, size)) for face in faces)])
+    return np.column_stack([points, np.full(len(points), size)])
+
+
+def _feature_seeds(part: Part, size: float, curvature: float | None) -> tuple[np.ndarray, float]:
+    """Seeds for curvature and short edges, and their growth. To keep the budget, the smallest give way first."""
     if curvature == 0:
-        return np.empty((0, 4))
-    angle = 2 * pi / (curvature or CELLS_PER_TURN)
-    smallest = size / 100
-    features = [_edge_features(edge, size, angle) for edge in part.edges if not edge.is_degenerate]
-    features += [_face_features(face, size, angle) for face in part.faces if face.plane is None]
-    points, wanted, needed = np.split(np.vstack(features), [3, 4], axis=1)
-    while True:
-        seeds = _thin(np.hstack([points, np.maximum(wanted, np.minimum(smallest, needed))]), size)
-        if curvature or smallest > size or _CELLS_PER_SEED * len(seeds) <= _FEATURE_BUDGET:
-            return seeds
-        smallest *= 1.25
+        return np.empty((0, 4)), _GENTLE
+    points, wanted, needed = np.split(find_features(part, size, 2 * pi / (curvature or _CELLS_PER_TURN)), [3, 4], 1)
+    bulk, per_edge = _plain_counts(part, size)[0], _EDGE_COUNTS[0] * len(part.edges)
+    budget = max(_BUDGET - bulk, bulk) - per_edge
+    for floor in size * np.geomspace(SMALLEST, 1, 21):
+        seeds = _thin(np.hstack([points, np.maximum(wanted, np.minimum(floor, needed))]), size)
+        if curvature or _seed_counts(seeds, size, _GENTLE)[0] <= budget:
+            return seeds, _GENTLE
+    return seeds, _STEEP
 
 
-def _edge_features(edge: Edge, size: float, angle: float) -> np.ndarray:
-    """Rows of a point, the size that resolves the edge there, and the largest size that still meshes it."""
-    if len(edge.slide_directions):
-        middle = edge.evaluate(np.mean(edge.interval))[0]
-        return np.array([[*middle, max(3 * edge.length, size / 4), size]])
-    radius = _sample_edge(edge, edge.length / 12.5)[1].min()
-    points, radii = _sample_edge(edge, np.clip(angle * radius, size / 100, size))
-    return np.column_stack([points, angle * radii, _largest_size(radii, edge.length / np.median(radii))])
+# Each of these gives the number of cells and of boundary triangles. The factors are fitted to Gmsh's meshes.
+def _counts(
+    part: Part, size: float, regions: list[tuple[Region, float]], features: np.ndarray, growth: float
+) -> np.ndarray:
+    counts = _plain_counts(part, size) + _EDGE_COUNTS * len(part.edges) + _seed_counts(features, size, growth)
+    for region, finer in regions:
+        volume = min(np.diff(np.clip(region.boxes, *part.bounds), axis=1).prod(axis=2).sum(), part.volume)
+        area = sum(part.face(number).area for number in region.faces)
+        length = sum(part.edge(number).length for number in region.edges)
+        extents = np.array([volume / finer**3, volume ** (2 / 3) / finer**2, area / finer**2, length / finer])
+        counts += np.array([[4.0, 15, 10, 20], [0, 8, 2.4, 12]]) @ extents
+    return counts
 
 
-def _face_features(face: Face, size: float, angle: float) -> np.ndarray:
-    """As for an edge, by the larger principal curvature."""
-    probes = _grid(face, 9, 9)
-    spacing = max(angle * np.quantile(_radii(face, probes), 0.1), size / 100)
-    if spacing >= size:
-        return np.empty((0, 5))
-    uv = _sample_face(face, spacing)
-    normals, radii = face.normals(probes).reshape(9, 9, 3), _radii(face, uv)
-    turn = max(np.linalg.norm(np.diff(normals, axis=axis), axis=2).sum(axis=axis).max() for axis in (0, 1)) * 9 / 8
-    return np.column_stack([face.evaluate(uv), angle * radii, _largest_size(radii, turn)])
+def _plain_counts(part: Part, size: float) -> np.ndarray:
+    extents = np.array([part.volume / size**3, sum(face.area for face in part.faces) / size**2])
+    return np.array([[3.9, 1.9], [0, 2.4]]) @ extents
 
 
-def _largest_size(radii: np.ndarray, turn: float) -> np.ndarray:
-    """One long cell may span a fillet, but a hole needs several around it."""
-    return radii * (1.3 if turn > 0.6 * pi else 6.0)
-
-
-def _sample_edge(edge: Edge, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Points close enough together to seed that size, and the radius of curvature at each."""
-    count = min(ceil(1.499 * edge.length / size) + 1, _MOST_SAMPLES)
-    t = np.linspace(*edge.interval, 2 * count + 1)
-    points = edge.evaluate(t)
-    before, after = points[1::2] - points[:-1:2], points[2::2] - points[1::2]
-    sides = np.prod(np.linalg.norm([before, after, before + after], axis=2), axis=0)
-    areas = np.linalg.norm(np.cross(before, after), axis=1)
-    return points[1::2], np.divide(sides, 2 * areas, out=np.full(count, np.inf), where=areas > 0)
-
-
-def _sample_face(face: Face, size: float) -> np.ndarray:
-    """Parameters inside the face, close enough together to seed that size."""
-    slopes = np.linalg.norm(face.derivatives(_grid(face, 5, 5))[1:], axis=2).max(axis=1)
-    counts = np.ceil(1.199 * slopes * np.ptp(face.uv_bounds, axis=0) / size)
-    counts = np.ceil(counts / max(1, np.sqrt(counts.prod() / _MOST_SAMPLES)))
-    uv = _grid(face, *counts.astype(int))
-    return uv[face.contains(uv)]
-
-
-def _grid(face: Face, *counts: int) -> np.ndarray:
-    shares = np.stack(np.meshgrid(*((np.arange(count) + 0.5) / count for count in counts)), axis=-1)
-    return face.uv_bounds[0] + np.ptp(face.uv_bounds, axis=0) * shares.reshape(-1, 2)
-
-
-def _radii(face: Face, uv: np.ndarray) -> np.ndarray:
-    """The smaller principal radius of curvature."""
-    if not len(uv):
-        return np.empty(0)
-    steps = np.diag(1e-5 * np.ptp(face.uv_bounds, axis=0))
-    moves = np.stack([face.evaluate(uv + step) - face.evaluate(uv - step) for step in steps], axis=2)
-    turns = np.stack([face.normals(uv + step) - face.normals(uv - step) for step in steps], axis=2)
-    curvatures = np.linalg.norm(turns @ np.linalg.pinv(moves), ord=2, axis=(1, 2))
-    return 1 / np.maximum(curvatures, 1e-100)
+def _seed_counts(seeds: np.ndarray, size: float, growth: float) -> np.ndarray:
+    """A lone seed costs more than one in a row or a sheet of them, which share their surroundings."""
+    company = KDTree(seeds[:, :3]).query_ball_point(seeds[:, :3], 2.501 * seeds[:, 3], return_length=True)
+    return np.array([75, 46]) * ((1 - seeds[:, 3] / size) / company).sum() / growth
 
 
 def _thin(seeds: np.ndarray, size: float) -> np.ndarray:

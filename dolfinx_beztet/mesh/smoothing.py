@@ -68,5 +68,5 @@ def _harmonic(mesh: CurvedMesh, values: np.ndarray, given: np.ndarray) -> np.nda
     jacobi = LinearOperator(shape, lambda vector: vector / diagonal, dtype=float)
     inner, failed = cg(LinearOperator(shape, stiffness, dtype=float), -stiffness(values), rtol=1e-8, M=jacobi)
     if failed:
-        raise MeshError('The smoothing of the weights did not converge. Use weights="conic".')
+        raise MeshError("The smoothing of the weights did not converge. Use the default weights.")
     return values + inner
