@@ -86,7 +86,7 @@ class PetscSolver:
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         if not self._is_configured:
             self._configure()
-        self._ksp.setUp()
+        self._ksp.pc.setUp()
         if not self._options and self._ksp.pc.getFactorMatrix().getMumpsInfog(12):  # negative pivots
             raise SolverError(NOT_DEFINITE)
 
