@@ -64,7 +64,7 @@ def _bounds(nets: np.ndarray, degree: int) -> np.ndarray:
     """The least coefficient, the least value at a vertex, and the largest magnitude: (3, cells)."""
     bounds = np.empty((3, len(nets)))
     vertices = _exponents(4 * degree - 4).argmax(axis=0)
-    batch = max(16, 200_000 // len(_exponents(2 * degree - 2)) ** 2)  # keeps the products in the processor's cache
+    batch = max(16, 80_000 // len(_exponents(2 * degree - 2)) ** 2)  # keeps the products in the processor's cache
     for start in range(0, len(nets), batch):
         coefficients = _determinant(nets[start : start + batch], degree)
         largest = np.abs(coefficients).max(axis=1, initial=np.finfo(float).tiny)

@@ -57,6 +57,7 @@ def default_size(part: Part) -> float:
 
 def size_field(part: Part, size: float, local: Sequence[LocalSize], curvature: float | None) -> SizeField:
     """The sizes for a part: finer where it is curved or has short edges, and where `local` says."""
+    size = min(size, part.diagonal)
     regions = _finer_regions(part, size, local)
     features, growth = _feature_seeds(part, size, curvature)
     seeds = np.vstack([features, *(_region_seeds(part, region, finer) for region, finer in regions)])
@@ -75,6 +76,7 @@ def estimate_unknowns(
     """Roughly how many displacement unknowns `create_mesh` would give, without meshing."""
     size = default_size(part) if size is None else size
     check_settings(size, degree, refinements, local, curvature)
+    size = min(size, part.diagonal)
     cells, triangles = _counts(part, size, _finer_regions(part, size, local), *_feature_seeds(part, size, curvature))
     order = degree * 2.0**refinements
     return int(3 * (cells * order**3 / 6 + triangles * order**2 / 4))
