@@ -109,7 +109,8 @@ def _edge_border(
     angles = np.arccos(np.clip(np.einsum("ki,ki->k", *normals), -1, 1))
     smooth = angles < _SMOOTH
     if fixed is None:
-        if own[0].item.manner == own[-1].item.manner and (len(own[0].item.axes) or angles.mean() < _SHALLOW):
+        alike = own[0].item.manner == own[-1].item.manner
+        if edge.is_seam or (alike and (len(own[0].item.axes) or angles.mean() < _SHALLOW)):
             return Border(edge, tuple(sides), smooth, joined=True)
         slides = [np.eye(3) - other[:, :, None] * other[:, None] for other in normals[::-1]]
     else:

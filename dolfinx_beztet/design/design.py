@@ -15,7 +15,9 @@ from dolfinx_beztet.design.modes import Modes, combine
 from dolfinx_beztet.design.skin import Skin
 from dolfinx_beztet.design.validity import Test, create_tests
 from dolfinx_beztet.design.variables import variable_modes
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.errors import InputError, ShapeError
+
+_WIDEST_GAP = 1e-5  # of the diagonal
 
 
 class Design:
@@ -62,6 +64,8 @@ class Design:
         self.check(s)
         part = self._reshaper(self.step(s))
         part.initial = self.part.initial
+        if part.tolerance > 3 * self.part.tolerance + _WIDEST_GAP * self.part.diagonal:
+            raise ShapeError(f"Faces {list(self.faces)} would leave a gap of {part.tolerance:.2g} at their edges.")
         part.validate()
         return part
 
@@ -94,10 +98,12 @@ def create_design(
     if curved := [face for face in mirrors if part.face(face).plane is None]:
         raise InputError(f"Faces {curved} are not flat, so they cannot be planes of symmetry.")
     topology = Topology(part)
-    parts = [variable_modes(topology, variables, keep, mirrors)] if variables else []
-    if tables:
-        frozen = frozenset(face for modes in parts for face in modes.nets.spaces)
-        parts.insert(0, face_modes(topology, tables, mirrors, frozen))
-        if both := sorted(frozen & parts[0].nets.spaces.keys()):
-            raise InputError(f"Faces {both} are moved by a design and by a variable. Use one of the two.")
-    return Design(topology, combine(parts))
+    if not variables:
+        return Design(topology, face_modes(topology, tables, mirrors, frozenset()))
+    by_points = Design(topology, modes := variable_modes(topology, variables, keep, mirrors))
+    if not tables:
+        return by_points
+    others = face_modes(topology, tables, mirrors, frozenset(by_points.faces))
+    if both := sorted(others.nets.spaces.keys() & (by_points.motion.faces | by_points.motion.trimmed_faces)):
+        raise InputError(f"Faces {both} are changed by a design and by a variable. Use one of the two.")
+    return Design(topology, combine([others, modes]))

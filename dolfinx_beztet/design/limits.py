@@ -18,7 +18,8 @@ def allowed(item: FaceDesign, points: np.ndarray) -> np.ndarray:
     """The least and the largest displacement (2, k) that a table allows these points."""
     limits = np.tile(np.array((-np.inf, np.inf) if item.range is None else item.range, dtype=float), (len(points), 1))
     if item.bounds is not None:
-        room = np.asarray(item.bounds) - np.clip(points @ item.axes[0], *item.bounds)[:, None]
+        low, high = item.bounds
+        room = np.array([low, high]) - np.clip(points @ item.axes[0], low, high)[:, None]
         limits = np.clip(room, limits[:, :1], limits[:, 1:])
     return limits.T
 

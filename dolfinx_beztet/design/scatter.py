@@ -65,8 +65,8 @@ def create_scatters(
         images = [(group[0].number, *_spread(group, own))]
         for mirror in symmetries:
             images += [(mirror.faces[face], mirror.points(at), mirror.vectors(up)) for face, at, up in images]
-        for face, *image in images:
-            found.setdefault(group_of[face], []).append(tuple(image))
+        for face, at, up in images:
+            found.setdefault(group_of[face], []).append((at, up))
 
     scatters = []
     for place, group in enumerate(groups):

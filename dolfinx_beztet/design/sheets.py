@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from dolfinx_beztet.cad import Face, Part, select
-from dolfinx_beztet.cad.reshape import face_kinks, grid
+from dolfinx_beztet.cad.reshape import even_grid, face_kinks, grid
 from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.errors import InputError
 
@@ -33,7 +33,7 @@ class Sheet:
 
     def __init__(self, face: Face, item: FaceDesign, spacing: float) -> None:
         self.face, self.number, self.item, self.spacing = face, face.number, item, spacing
-        self._lines = np.linspace(*face.uv_bounds, 97).T
+        self._lines = np.linspace(face.uv_bounds[0], face.uv_bounds[1], 97).T
         uv = grid(*self._lines)
         slopes = [slope.reshape(97, 97, 3) for slope in face.derivatives(uv)[1:]]
         speeds = [np.linalg.norm(slope, axis=2) for slope in slopes]
@@ -155,7 +155,7 @@ def _height(part: Part, face: Face, direction: np.ndarray) -> float:
 
 
 def _check_directions(faces: list[Face], item: FaceDesign) -> None:
-    normals = {face.number: face.normals(grid(*np.linspace(*face.uv_bounds, 9).T)) for face in faces}
+    normals = {face.number: face.normals(even_grid(face.uv_bounds, 9)) for face in faces}
     if len(item.axes) and np.abs(np.vstack(list(normals.values())) @ item.axes.T).max() < 1e-3:
         raise InputError(f"`move` {item.move!r} lies within faces {list(normals)}, so it cannot change their shape.")
     if item.extrusion is not None:

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
 from dolfinx_beztet.cad import Edge, Face
-from dolfinx_beztet.cad.reshape import Motion, grid
+from dolfinx_beztet.cad.reshape import Motion, even_grid, grid
 from dolfinx_beztet.design.sheets import components, round_up
 
 _ANGLE = np.radians(10)  # the most that a face or an edge turns between two nodes
@@ -92,7 +92,7 @@ def _cells(motion: Motion, face: Face) -> np.ndarray:
     """Into how many parts to cut a face along u and v."""
     counts = np.ones(2, dtype=int)
     if face.plane is None:
-        normals = face.normals(grid(*np.linspace(*face.uv_bounds, 25).T)).reshape(25, 25, 3)
+        normals = face.normals(even_grid(face.uv_bounds, 25)).reshape(25, 25, 3)
         turns = [np.linalg.norm(np.diff(normals, axis=d), axis=2).sum(axis=d).max() for d in (0, 1)]
         counts = np.minimum(round_up(np.array(turns) / _ANGLE), 48)
     if face.number in motion.faces:

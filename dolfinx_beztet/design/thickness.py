@@ -20,6 +20,7 @@ class Thickness:
     """
 
     def __init__(self, design: Design | Part, on: Selector | None = None) -> None:
+        self._design: Design | None
         if isinstance(design, Design):
             self._design, skin, faces = design, design.skin, list(design.faces)
         else:

@@ -43,9 +43,9 @@ class Folds:
             duals = np.linalg.pinv(np.stack([by_u, by_v], axis=2)[regular])
             slopes = [motion.nets.basis(number, uv[regular], orders) for orders in ((1, 0), (0, 1))]
             parts.append((np.full(len(duals), number), face.evaluate(uv[regular]), duals, *slopes))
-        faces, points, duals, by_u, by_v = zip(*parts, strict=True)
-        self._faces, self._points, self._duals = map(np.concatenate, (faces, points, duals))
-        self._slopes = sparse.vstack([*by_u, *by_v], format="csr")
+        columns = list(zip(*parts, strict=True))
+        self._faces, self._points, self._duals = (np.concatenate(column) for column in columns[:3])
+        self._slopes = sparse.vstack([*columns[3], *columns[4]], format="csr")
 
     def __call__(self, controls: np.ndarray, nodes: np.ndarray) -> None:
         (a, b), (c, d) = np.einsum(

@@ -173,7 +173,9 @@ def test_an_extruded_change_is_the_same_along_its_axis(shape, shaken):
     for axis in (np.array([0.0, 1, 0]), skew):
         design = create_design(shape("holes"), [FaceDesign(TOP, extrude=axis, spacing=8)])
         face = design.part.face(design.faces[0])
-        rises = shifts(design, face.number, face.invert([13, 2, 10] + np.outer([0, 5, 15], axis)), shaken(design))[:, 2]
+        rises = shifts(
+            design, face.number, face.invert(np.array([13, 2, 10]) + np.outer([0, 5, 15], axis)), shaken(design)
+        )[:, 2]
         assert rises == pytest.approx(rises[0], abs=1e-5) and abs(rises[0]) > 1e-3
 
 

@@ -48,7 +48,8 @@ class MovedSurface:
         ]
 
     def _fit(self, own: Space, direction: int, tolerance: float) -> tuple[Axis, float]:
-        lines = np.linspace(*self._face.uv_bounds[:, 1 - direction], 17)
+        low, high = self._face.uv_bounds[:, 1 - direction]
+        lines = np.linspace(low, high, 17)
 
         def sections(x: np.ndarray) -> np.ndarray:
             return self._face.evaluate(grid(x, lines)[:, :: 1 - 2 * direction]).reshape(len(x), -1)

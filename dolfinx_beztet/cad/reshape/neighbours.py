@@ -9,7 +9,7 @@ from OCP.gp import gp_Dir, gp_Pnt, gp_Vec
 from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.nurbs import to_numpy
 from dolfinx_beztet.cad.reshape.occ import to_array
-from dolfinx_beztet.cad.reshape.splines import Axis, grid
+from dolfinx_beztet.cad.reshape.splines import Axis, even_grid
 
 
 def parameter_rates(face: Face) -> np.ndarray | None:
@@ -19,7 +19,7 @@ def parameter_rates(face: Face) -> np.ndarray | None:
     if face.kind not in ("cylinder", "extrusion") and not isinstance(_untrimmed(face), Geom_BSplineSurface):
         return None
     direction = face.slide_directions[0]
-    slopes = face.derivatives(grid(*np.linspace(*face.uv_bounds, 7).T))[1:]
+    slopes = face.derivatives(even_grid(face.uv_bounds, 7))[1:]
     for slope, parameter in zip(slopes, np.eye(2), strict=True):
         speed = slope[0] @ direction
         if np.abs(slope - speed * direction).max() < 1e-8 * abs(speed):

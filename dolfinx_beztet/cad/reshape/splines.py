@@ -163,6 +163,11 @@ def grid(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     return np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
+def even_grid(bounds: np.ndarray, count: int) -> np.ndarray:
+    """A grid of `count` by `count` pairs between the lowest and the highest (2, 2)."""
+    return grid(*np.linspace(bounds[0], bounds[1], count).T)
+
+
 def transform(matrices: list[np.ndarray], net: np.ndarray) -> np.ndarray:
     """A flattened net (n * m, ...) with one matrix applied along u and one along v."""
     first, second = matrices
