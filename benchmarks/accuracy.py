@@ -50,14 +50,14 @@ def run(name: str, peer: Path, folder: Path) -> None:
     for response in responses:
         ours = result["responses"][response]
         print(
-            f"    {response} {ours['initial']:.6g} to {ours['final']:.6g} ({ours['final'] / ours['initial']:.4f}); "
-            f"fresh mesh {ours['verified']:.6g}; peer {other[response]:.6g} ({other[response] / ours['final'] - 1:+.2%})"
+            f"  {response} {ours['initial']:.6g} to {ours['final']:.6g} ({ours['final'] / ours['initial']:.4f}); "
+            f"fresh {ours['verified']:.6g}; peer {other[response]:.6g} ({other[response] / ours['final'] - 1:+.2%})"
         )
     if case == "plate":
         part = beztet.read_part(out / "optimized.step", "mm")
         (hole,) = (face for face in part.faces if face.plane is None)
-        print(f"    axis ratio of the hole {hole.bounds[1, 0] / hole.bounds[1, 1]:.3f}")
-    print(*(f"    warning: {warning}\n" for warning in result["warnings"]), sep="", end="", flush=True)
+        print(f"  axis ratio of the hole {hole.bounds[1, 0] / hole.bounds[1, 1]:.3f}")
+    print(*(f"  warning: {warning}\n" for warning in result["warnings"]), sep="", end="", flush=True)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from mpi4py import MPI
 
 from dolfinx_beztet.case import Case, Purpose, read_case
+from dolfinx_beztet.case.responses import CaseResponses
 from dolfinx_beztet.optimization import GradientCheck, Iteration, Problem, Result, check_gradients
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
@@ -17,7 +18,7 @@ from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.output.folder import CHECKPOINT, OutputFolder
 from dolfinx_beztet.output.publishing import picture, publish
 from dolfinx_beztet.parallel import on_root, together
-from dolfinx_beztet.physics import Response
+from dolfinx_beztet.physics import Elasticity, Response
 
 
 def load_case(comm: MPI.Comm, path: Path | str, purpose: Purpose, overrides: Sequence[str] = ()) -> Case:
@@ -100,5 +101,6 @@ def check_case(comm: MPI.Comm, case: Case) -> dict[str, GradientCheck]:
     return check_gradients(comm, case.problem or Problem(case.design, case.physics, "volume", mesh=case.mesh))
 
 
-def _elasticity(model: Model) -> Any:
-    return model.responses.elasticity  # type: ignore[attr-defined]
+def _elasticity(model: Model) -> Elasticity:
+    assert isinstance(model.responses, CaseResponses)
+    return model.responses.elasticity

@@ -1,11 +1,20 @@
-"""Read, inspect, select, reshape and write solids."""
+"""Read, inspect, select, select_all, reshape and write solids."""
 
 from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.nurbs import NurbsPatch
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.reading import Summary, read_part, summarize
-from dolfinx_beztet.cad.selectors import Region, Selection, Selector, select, select_region, selector_for, selector_text
+from dolfinx_beztet.cad.selectors import (
+    Region,
+    Selection,
+    Selector,
+    select,
+    select_all,
+    select_region,
+    selector_for,
+    selector_text,
+)
 from dolfinx_beztet.cad.sewing import part_from_patches
 from dolfinx_beztet.cad.tessellation import Tessellation
 from dolfinx_beztet.cad.units import MILLIMETRES
@@ -25,6 +34,7 @@ __all__ = [
     "part_from_patches",
     "read_part",
     "select",
+    "select_all",
     "select_region",
     "selector_for",
     "selector_text",

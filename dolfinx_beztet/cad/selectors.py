@@ -45,6 +45,11 @@ def select(part: Part, selector: Selector) -> Selection:
     return _union(_pick(part.initial, member) for member in _members(selector))
 
 
+def select_all(part: Part, selectors: Iterable[Selector]) -> Selection:
+    """The union of what any number of selectors pick."""
+    return _union(select(part, selector) for selector in selectors)
+
+
 def select_region(part: Part, selector: Selector) -> Region:
     """As `select`, but a box stands for the space inside it."""
     part, members = part.initial, _members(selector)

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from dolfinx_beztet import mma
-from dolfinx_beztet.cad import Part, read_part, select, select_region
+from dolfinx_beztet.cad import Part, read_part, select, select_all, select_region
 from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.plausibility import check_memory, material_warnings
 from dolfinx_beztet.case.responses import STATIC_KINDS, CasePhysics, Request, create_thicknesses, name_request
 from dolfinx_beztet.case.text import read_tables
 from dolfinx_beztet.case.validation import Faults, validate
 from dolfinx_beztet.design import Design, FaceDesign, Variable, create_design
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.errors import InputError, ShapeError
 from dolfinx_beztet.mesh import LocalSize
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
 from dolfinx_beztet.physics import AttachedMass, Load, Material, Support
@@ -63,6 +63,7 @@ class _Reader:
         self._supports = self._each("support", Support, check_support)
         self._loads = self._each("load", Load, lambda part, load: check_load(part, load, self._material))
         self._masses = self._each("mass", AttachedMass)
+        self._conditions: list[Support | Load | AttachedMass] = [*self._supports, *self._loads, *self._masses]
         is_known = not self._faults.touch("support", "load")
         self._cases = load_case_names(self._supports, self._loads) if is_known else None
         self._requests: dict[str, Request] = {}
@@ -89,6 +90,7 @@ class _Reader:
         design = None if purpose == "analyze" else self._design(is_needed=purpose == "optimize")
         if purpose == "optimize" and "objective" not in self._raw:
             faults.add("objective", 'The table is missing. Add [objective] with, say, minimize = "compliance".')
+        flaws = self._flaws(is_fatal=purpose == "optimize")
         faults.raise_any()
         assert self._part is not None and self._material is not None
         for kind in ["volume", *(["compliance", "stress"] if self._cases else [])]:
@@ -101,7 +103,7 @@ class _Reader:
         problem = None
         if design and goal:
             problem = Problem(design, physics, goal.get("minimize"), goal.get("maximize"), constraints, mesh, optimizer)
-        warnings = material_warnings(self._part.unit, self._material)
+        warnings = flaws + material_warnings(self._part.unit, self._material)
         probes = list(self._tables["probe"].values())
         return Case(
             self._path.stem,
@@ -115,6 +117,18 @@ class _Reader:
             warnings,
             self._fingerprint(),
         )
+
+    def _flaws(self, is_fatal: bool) -> list[str]:
+        """A solid that is not valid can often be analysed, but no valid one can be made of it."""
+        try:
+            if self._part is not None:
+                self._part.validate()
+        except ShapeError as error:
+            message = f"{error} Repair it in the CAD system, or export it with a finer tolerance."
+            if is_fatal:
+                self._faults.add("geometry.file", message)
+            return [message]
+        return []
 
     def _request(self, kind: str, table: schema.ResponseKeys, is_lowered: bool) -> str:
         keys = {key: value for key, value in table.given().items() if key in schema.ResponseKeys.model_fields}
@@ -187,7 +201,7 @@ class _Reader:
         return OptimizerSettings()
 
     def _design(self, is_needed: bool) -> Design | None:
-        items = [*self._each("design", FaceDesign), *self._each("variable", Variable)]
+        items: list[FaceDesign | Variable] = [*self._each("design", FaceDesign), *self._each("variable", Variable)]
         part = self._part
         if not (items or is_needed) or part is None or self._faults.touch("design", "variable"):
             return None
@@ -196,9 +210,8 @@ class _Reader:
                 raise InputError("Nothing may move. Add a [[design]] that names the faces which may change.")
             if self._faults.touch("support", "load", "mass"):
                 return create_design(part, items)
-            conditions = [*self._supports, *self._loads, *self._masses]
-            keep = {face for item in conditions if item.on is not None for face in select(part, item.on).faces}
-            design = create_design(part, items, keep=sorted(keep), mirrors=mirror_faces(part, self._supports))
+            keep = select_all(part, (item.on for item in self._conditions if item.on is not None)).faces
+            design = create_design(part, items, keep=keep, mirrors=mirror_faces(part, self._supports))
             check_movable(design, self._supports)
             return design
         return None

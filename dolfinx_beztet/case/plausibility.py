@@ -1,22 +1,16 @@
-"""Whether a case's numbers can be meant: its unit system, its material, and the memory for its mesh."""
+"""Whether a case's numbers can be meant: its material, and the memory for its mesh."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
-from dolfinx_beztet.cad import MILLIMETRES, Part
+from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import estimate_unknowns
 from dolfinx_beztet.optimization import MeshSettings
 from dolfinx_beztet.physics import Material
+from dolfinx_beztet.physics.units import SYSTEMS
 
-# For each length unit: the force in newtons, and the names of force, stress and mass.
-_SYSTEMS = {
-    "m": (1.0, "N", "Pa", "kg"),
-    "cm": (1.0, "N", "N/cm²", "×100 kg"),
-    "mm": (1.0, "N", "MPa", "t"),
-    "in": (4.4482216152605, "lbf", "psi", "lbf·s²/in"),
-}
 # From gels and foams to diamond and osmium, in SI.
 _MODULI = (1e4, 1.3e12)
 _DENSITIES = (1.0, 23e3)
@@ -25,26 +19,18 @@ _WAVE_SPEEDS = (15.0, 2e4)
 _BYTES_PER_UNKNOWN = 4000
 
 
-def describe_system(unit: str, mass: float | None) -> str:
-    _, force, stress, mass_unit = _SYSTEMS[unit]
-    system = f"Units: {unit}, {force}, {stress}, {mass_unit}, s."
-    return system if mass is None else f"{system} The part's mass is {mass:.6g} {mass_unit}."
-
-
 def material_warnings(unit: str, material: Material) -> list[str]:
-    newtons, _, stress, _ = _SYSTEMS[unit]
-    metres = MILLIMETRES[unit] / 1000
-    pascals, kilograms_per_cubic_metre = newtons / metres**2, newtons / metres**4
-    modulus = material.young * pascals
+    system = SYSTEMS[unit]
+    modulus = material.young * system.pascals
     is_plausible = _MODULI[0] <= modulus <= _MODULI[1]
     given = f"young = {material.young:g}"
     if material.density is not None:
-        density = material.density * kilograms_per_cubic_metre
+        density = material.density * system.kilograms_per_cubic_metre
         is_plausible &= _DENSITIES[0] <= density <= _DENSITIES[1]
         is_plausible &= _WAVE_SPEEDS[0] <= (modulus / density) ** 0.5 <= _WAVE_SPEEDS[1]
         given += f" with density = {material.density:g}"
-    steel = f"young = {210e9 / pascals:.3g} {stress} and density = {7850 / kilograms_per_cubic_metre:.3g}"
-    return [] if is_plausible else [f"{given} fits no material in {unit}. Check the units: steel has {steel}."]
+    steel = "young = {:.3g} and density = {:.3g}".format(*system.steel)
+    return [] if is_plausible else [f"{given} fits no material in the units {system}. In these, steel has {steel}."]
 
 
 def check_memory(part: Part, mesh: MeshSettings, machines: int) -> None:

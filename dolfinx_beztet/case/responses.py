@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from dolfinx_beztet.cad import Part, select, select_region
+from dolfinx_beztet.cad import Part, Selector, select, select_region
 from dolfinx_beztet.design import Design, Thickness
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
@@ -74,6 +74,10 @@ class CasePhysics:
     petsc_options: Mapping[str, Any] | None
     requests: Mapping[str, Request]
     thicknesses: Mapping[str, Thickness]
+
+    @property
+    def loaded(self) -> list[Selector]:
+        return [load.on for load in self.loads if load.on is not None] + [mass.on for mass in self.masses]
 
     def __call__(self, bezier: BezierMesh) -> CaseResponses:
         responses = CaseResponses()

@@ -41,7 +41,7 @@ class Mesh(Table):
     degree: Annotated[int, Field(ge=1, le=6)] | None = None
     refinements: Annotated[int, Field(ge=0, le=10)] | None = None
     curvature: Annotated[float, Field(ge=0)] | None = None
-    weights: Literal["conic", "nurbs", "unit"] | None = None
+    weights: Literal["graded", "conic", "nurbs", "unit"] | None = None
     update: Literal["move", "remesh"] | None = None
     remesh_after: Count | None = None
     max_distortion: Annotated[float, Field(gt=1)] | None = None
@@ -127,6 +127,7 @@ class Mma(Table):
     asymptote_initial: Positive | None = None
     asymptote_shrink: Positive | None = None
     asymptote_grow: Positive | None = None
+    asymptote_least: Positive | None = None
     theta: Positive | None = None
     move: Positive | None = None
     conservative: bool | None = None

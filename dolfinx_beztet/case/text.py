@@ -148,9 +148,9 @@ def _override(tables: dict[str, Any], override: str, folder: Path) -> None:
             raise InputError(f"--set {key}: {parent} is a value, not a table. Set it as a whole.")
         slot = int(step) if isinstance(holder, list) else step
         if depth == len(steps) - 1:
-            holder[slot] = value  # type: ignore[index]
+            holder[slot] = value
         else:
-            holder = holder[slot] if isinstance(holder, list) else holder.setdefault(slot, {})  # type: ignore[index]
+            holder = holder[slot] if isinstance(holder, list) else holder.setdefault(slot, {})
 
 
 def suggestion(word: str, choices: Sequence[str]) -> str:

@@ -38,8 +38,14 @@ def main() -> None:
 @cache
 def world() -> Any:
     """Start MPI, with a communicator set aside on which failed ranks can look for each other. Collective."""
+    inherited = {number: signal.getsignal(number) for number in (signal.SIGHUP, signal.SIGPIPE, signal.SIGTERM)}
     from mpi4py import MPI
+    from petsc4py import PETSc
 
+    # PETSc would answer a batch system's SIGTERM, or the SIGHUP that nohup ignores, with a crash report.
+    PETSc.Sys.popSignalHandler()
+    for number, handler in inherited.items():
+        signal.signal(number, handler)
     _last_resort.append(MPI.COMM_WORLD.Dup())
     return MPI.COMM_WORLD
 

@@ -7,11 +7,11 @@ from dolfinx_beztet.cad import NurbsPatch, Part, part_from_patches
 INNER_RADIUS, OUTER_RADIUS = 1.0, 4.0
 
 
-def part() -> Part:
+def part(inner_radius: float = INNER_RADIUS, outer_radius: float = OUTER_RADIUS) -> Part:
     """Five exact rational patches: the inner and the outer wall, each with a pole, and three quarter rings."""
     arc, arc_weights = np.array([(1, 0), (1, 1), (0, 1)]), np.array([1, 0.5**0.5, 1])
     octant = np.array([[(radius * x, radius * y, z) for x, y in arc] for radius, z in arc])
-    radii = (INNER_RADIUS, OUTER_RADIUS)
+    radii = (inner_radius, outer_radius)
     walls = [NurbsPatch(radius * octant, (2, 2), weights=np.outer(arc_weights, arc_weights)) for radius in radii]
     rings = [
         NurbsPatch([radius * edge for radius in radii], (1, 2), weights=[arc_weights] * 2)

@@ -10,13 +10,14 @@ from dolfinx_beztet.mesh import Quality
 from dolfinx_beztet.mma import MMA
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.optimization.records import Iteration, Status
+from dolfinx_beztet.optimization.records import FEASIBILITY, Iteration, Status
 from dolfinx_beztet.optimization.scaling import LAST_SHARPNESS, ScaledProblem, find_scales, sharpness_at
 from dolfinx_beztet.optimization.stopping import count_change, note_best, verdict
 
 _TRIALS_PER_STEP = 14
 # The motion's operator is assembled again whenever distortion has grown by this factor.
 _ANCHOR_GROWTH = 1.25
+_LARGEST_GROWTH = 30
 
 
 class Loop:
@@ -82,8 +83,18 @@ class Loop:
             self.model.anchor()
             progress.anchor_distortion = quality.distortion
         self._linearise(number)
+        self._keep_objective_in_scale(number)
         self._record(number, quality, remeshed)
         count_change(progress, self.problem.optimizer, change, self._is_sharp())
+
+    def _keep_objective_in_scale(self, number: int) -> None:
+        """A limit may force the objective up so far that breaking the limit would look cheap. Then start afresh."""
+        design = self.problem.design
+        growth = np.abs(self._scaled.gradients[0]) @ (design.upper - design.lower)
+        if growth > _LARGEST_GROWTH and self.progress.history[-1].violation > FEASIBILITY:
+            self.progress.scales[0] *= growth
+            self._mma = MMA(design.lower, design.upper, self.problem.optimizer.mma)
+            self._linearise(number)
 
     def _step(self) -> tuple[Quality | None, bool]:
         """Move to the next design, if any will do. Also tells whether the mesh's quality held the step back."""

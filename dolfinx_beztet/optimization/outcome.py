@@ -81,3 +81,11 @@ def verify(model: Model, result: Result) -> None:
                 f"On a fresh mesh of the final solid, {name} is {verified:.6g} and not {final:.6g}. "
                 "The mesh is too coarse for it: optimise again with a smaller mesh.size."
             )
+    for limit in result.limits:
+        # A limit on a peak is only known to the tolerance; any other should hold far more tightly.
+        slack = tolerance if model.is_peak(limit.response) else tolerance / 10
+        if not limit.is_broken(result.final[limit.response]) and limit.excess(result.verified[limit.response]) > slack:
+            result.warnings.append(
+                f"On a fresh mesh of the final solid, {limit.response} is {result.verified[limit.response]:.6g}, beyond "
+                f"its {limit.side} of {limit.value:.6g}. Optimise again with a smaller mesh.size."
+            )

@@ -28,7 +28,7 @@ class MeshSettings:
     refinements: int = 0
     local: Sequence[LocalSize] = ()
     curvature: float | None = None
-    weights: str = "conic"
+    weights: str = "graded"
     update: Literal["move", "remesh"] = "move"
     remesh_after: int | None = None
     max_distortion: float = 4.0

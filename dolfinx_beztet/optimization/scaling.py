@@ -11,7 +11,8 @@ from dolfinx_beztet.optimization.records import Limit
 FIRST_SHARPNESS = 16.0
 LAST_SHARPNESS = 128.0
 _ITERATIONS_PER_DOUBLING = 5
-_ROUGHNESS_WEIGHT = 1e-3
+# With this many variables on a face, a wrinkle as deep as their range costs as much as the objective can vary.
+_FINE_NET = 256
 
 
 def sharpness_at(iteration: int) -> float:
@@ -50,9 +51,9 @@ class ScaledProblem:
             for name, value in self.responses.items()
         }
         design = problem.design
-        self._roughness = design.roughness * (
-            problem.optimizer.smoothing * _ROUGHNESS_WEIGHT / np.mean((design.upper - design.lower) ** 2)
-        )
+        # Roughness counts in control spacings, so this weight keeps the shortest free wave the same on any net.
+        weight = problem.optimizer.smoothing * (len(design.start) / len(design.faces) / _FINE_NET) ** 2
+        self._roughness = design.roughness * (weight / np.mean((design.upper - design.lower) ** 2))
         self.values = self._scale(self.responses)
         gradients = {name: factor * model.gradient(name, sharpness) for name, factor in self._corrections.items()}
         self.gradients = self._factors[:, None] * [gradients[name] for name in self._names]

@@ -30,9 +30,16 @@ def verdict(progress: Progress, settings: OptimizerSettings, is_sharp: bool) -> 
         is_optimal = latest.optimality <= max(settings.tolerance**0.5, 1e-3)
         if is_sharp and is_optimal and progress.small_changes >= _SMALL_CHANGES_TO_CONVERGE:
             return "converged"
-    if progress.is_stuck or progress.fruitless >= _FRUITLESS_TO_STALL:
+    if progress.is_stuck or progress.fruitless >= _FRUITLESS_TO_STALL or (is_sharp and _is_out_of_reach(progress)):
         return "stalled" if progress.history[progress.best].violation <= FEASIBILITY else "infeasible"
     return "max_iterations" if latest.number >= settings.max_iterations else None
+
+
+def _is_out_of_reach(progress: Progress) -> bool:
+    """Whether no design has kept the limits, and the latest ones have come no closer."""
+    violations = [record.violation for record in progress.history]
+    earlier = min(violations[:-_FRUITLESS_TO_STALL], default=float("inf"))
+    return min(violations) > max(FEASIBILITY, 0.99 * earlier)
 
 
 def note_best(progress: Progress, maximize: bool) -> None:

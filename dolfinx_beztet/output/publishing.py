@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.cad import Part, Selection, read_part, select, write_part
+from dolfinx_beztet.cad import Part, Selection, read_part, select_all, write_part
 from dolfinx_beztet.case import Case
-from dolfinx_beztet.case.plausibility import describe_system
 from dolfinx_beztet.errors import InputError, ShapeError
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.report import write_report
@@ -18,6 +17,7 @@ from dolfinx_beztet.output.vtk import write_solution
 from dolfinx_beztet.parallel import on_root
 from dolfinx_beztet.physics import Elasticity
 from dolfinx_beztet.physics.stress import von_mises
+from dolfinx_beztet.physics.units import SYSTEMS
 
 
 def picture(elasticity: Elasticity, case: Case, variables: np.ndarray | None = None) -> Snapshot | None:
@@ -57,8 +57,10 @@ def publish(
     write_solution(elasticity.bezier, _fields(elasticity, max(modes, default=0)), folder)
 
     def write() -> None:
+        before, after = pictures
+        assert before is not None, "rank 0 has the pictures"
         notes = [system_note(case, result.part)]
-        write_report(folder / "report.html", case.name, result, *pictures, _marks(case), notes, extras["probes"])
+        write_report(folder / "report.html", case.name, result, before, after, _marks(case), notes, extras["probes"])
         result.seconds = time.perf_counter() - started
         write_result(folder / "result.json", result, extras)
 
@@ -66,8 +68,9 @@ def publish(
 
 
 def system_note(case: Case, part: Part) -> str:
-    density = case.physics.material.density
-    return describe_system(part.unit, density and density * part.volume)
+    system, density = SYSTEMS[part.unit], case.physics.material.density
+    mass = "" if density is None else f" The part's mass is {density * part.volume:.6g} {system.mass}."
+    return f"Units: {system}.{mass}"
 
 
 def _export(part: Part, folder: Path) -> list[str]:
@@ -111,10 +114,8 @@ def _fields(elasticity: Elasticity, modes: int) -> dict[str, Any]:
 
 
 def _marks(case: Case) -> dict[str, Selection]:
-    marks = {"design": Selection(faces=tuple(case.design.faces) if case.design else ())}
-    for name, items in (("supports", case.physics.supports), ("loads", [*case.physics.loads, *case.physics.masses])):
-        picks = [select(case.part, item.on) for item in items if item.on is not None]
-        marks[name] = Selection(
-            *(tuple({n for pick in picks for n in getattr(pick, kind)}) for kind in ("faces", "edges"))
-        )
+    physics = case.physics
+    marks = {"design": Selection(faces=case.design.faces if case.design else ())}
+    for name, selectors in (("supports", [item.on for item in physics.supports]), ("loads", physics.loaded)):
+        marks[name] = select_all(case.part, selectors)
     return marks

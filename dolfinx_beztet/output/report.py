@@ -14,6 +14,7 @@ from dolfinx_beztet.output.plots import history_plots
 from dolfinx_beztet.output.scenes import MARKS, scene_data
 from dolfinx_beztet.output.snapshot import Snapshot
 from dolfinx_beztet.physics.stress import von_mises
+from dolfinx_beztet.physics.units import SYSTEMS
 
 _VERDICTS = {
     "analyzed": ("good", "Analysed.", "The part was analysed as it is."),
@@ -22,13 +23,6 @@ _VERDICTS = {
     "infeasible": ("bad", "Infeasible.", "No shape was found that keeps every constraint."),
     "stalled": ("bad", "Stalled.", "No further valid step was found, so this may not be the best shape."),
     "interrupted": ("bad", "Interrupted.", "The run was stopped early; --resume continues it."),
-}
-# For each length unit: those of force, stress and mass.
-_SYSTEMS = {
-    "mm": ("N", "MPa", "t"),
-    "cm": ("N", "N/cm²", "100 kg"),
-    "m": ("N", "Pa", "kg"),
-    "in": ("lbf", "psi", "lbf·s²/in"),
 }
 
 
@@ -66,7 +60,7 @@ def write_report(
 
 def _unit(response: str, length: str) -> str:
     """The unit of a response that is named for its kind; a user's own functional has none that we know."""
-    force, stress, mass = _SYSTEMS[length]
+    force, stress, mass = SYSTEMS[length].force, SYSTEMS[length].stress, SYSTEMS[length].mass
     kinds = {
         "volume": f"{length}³",
         "mass": mass,

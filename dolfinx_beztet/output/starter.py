@@ -5,14 +5,7 @@ import json
 import numpy as np
 
 from dolfinx_beztet.cad import MILLIMETRES, Part, selector_for, selector_text
-
-# For each length unit: the system's names, and steel's modulus and density in it.
-_STEEL = {
-    "mm": ("N, MPa and tonnes", "210e3", "7.85e-9"),
-    "cm": ("N, N/cm^2 and units of 100 kg", "21e6", "7.85e-5"),
-    "m": ("N, Pa and kg", "210e9", "7850.0"),
-    "in": ("lbf, psi and lbf s^2/in", "30.5e6", "7.35e-4"),
-}
+from dolfinx_beztet.physics.units import SYSTEMS
 
 _TEMPLATE = """\
 # As it stands: a steel part, clamped on its largest face, under its own weight. Run it with `beztet analyze`.
@@ -20,16 +13,16 @@ _TEMPLATE = """\
 
 [geometry]
 file = {file}
-unit = "{unit}"  # goes with {system}
+unit = "{unit}"  # all numbers are in {system}
 {solid}
 [mesh]
 degree = 3
 # size = {size:g}  # by default it follows the part
 
 [material]
-young = {young}
+young = {young:.3g}
 poisson = 0.3
-density = {density}
+density = {density:.3g}
 
 [[support]]
 on = {held}
@@ -64,7 +57,8 @@ def starter_case(part: Part, file_name: str, solid: int | None = None) -> str:
     held = by_area[0]
     loaded = max(by_area, key=lambda face: float(np.linalg.norm(face.point - held.point)))
     free = next((face for face in by_area if face not in (held, loaded)), loaded)
-    system, young, density = _STEEL[part.unit]
+    system = SYSTEMS[part.unit]
+    young, density = system.steel
     reach = float(f"{part.volume / sum(face.area for face in part.faces) / 2:.1g}")
     return _TEMPLATE.format(
         file=json.dumps(file_name, ensure_ascii=False),

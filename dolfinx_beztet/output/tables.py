@@ -50,7 +50,7 @@ def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
 def write_history(path: Path, history: Sequence[Iteration]) -> None:
     rows = []
     for record in history:
-        rest = asdict(record) | {"remeshed": int(record.remeshed)}
+        rest: dict[str, Any] = asdict(record) | {"remeshed": int(record.remeshed)}
         rows.append(
             {"iteration": rest.pop("number"), "objective": rest.pop("objective"), **rest.pop("responses"), **rest}
         )

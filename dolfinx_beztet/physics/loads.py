@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 from ufl.classes import Expr
 
-from dolfinx_beztet.cad import Part, select
+from dolfinx_beztet.cad import Part, select, select_all
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.physics.conditions import AttachedMass, Load, Material, Support
@@ -31,9 +31,8 @@ def check_load(part: Part, load: Load, material: Material | None) -> None:
 def check_not_on_clamp(part: Part, load: Load, supports: Sequence[Support]) -> None:
     if load.on is None:
         return
-    clamps = [select(part, item.on) for item in supports if item.axes.all() and item.stiffness is None]
-    faces = {face for clamp in clamps for face in clamp.faces}
-    edges = {edge for clamp in clamps for edge in clamp.edges}.union(*(part.face(face).edges for face in faces))
+    clamped = select_all(part, (item.on for item in supports if item.axes.all() and item.stiffness is None))
+    faces, edges = set(clamped.faces), set(clamped.edges).union(*(part.face(face).edges for face in clamped.faces))
     picked = select(part, load.on)
     if set(picked.faces) <= faces and set(picked.edges) <= edges:
         raise InputError("The load lies where the part is held in every direction, so it does nothing. Move either.")

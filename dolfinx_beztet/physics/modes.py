@@ -7,7 +7,7 @@ from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.physics.response import Response
 from dolfinx_beztet.physics.statics import Operator, Stiffness
-from dolfinx_beztet.solvers import EigenSystem
+from dolfinx_beztet.solvers import BilinearForm, EigenSystem
 
 # How many modes above the wanted one are watched, so that one coming down is met in time.
 _WATCHED = 3
@@ -18,7 +18,7 @@ class Spectrum:
 
     def __init__(self, bezier: BezierMesh, stiffness: Stiffness, mass: Operator) -> None:
         self._bezier, self._stiffness, self._mass = bezier, stiffness, mass
-        self._forms: list[fem.Form] = []
+        self._forms: list[BilinearForm] = []
         self._system: EigenSystem | None = None
         self._revision = -1
         self._eigenvalues = np.empty(0)
@@ -73,6 +73,6 @@ class Frequency(Response):
 
     def gradient(self, sharpness: float) -> np.ndarray:
         powers = self._powers(sharpness)
-        shares = zip(self._indices, powers / powers.sum(), strict=True)
+        shares = zip(self._indices.tolist(), powers / powers.sum(), strict=True)
         terms = [share * self._spectrum.log_gradient(index) for index, share in shares if share > 1e-13]
         return self.smooth(sharpness) * np.sum(terms, axis=0)

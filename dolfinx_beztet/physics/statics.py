@@ -16,8 +16,8 @@ from dolfinx_beztet.physics.loads import mount_term
 from dolfinx_beztet.physics.response import Response
 from dolfinx_beztet.physics.state import Solution
 from dolfinx_beztet.physics.supports import hold
-from dolfinx_beztet.physics.terms import Term, constant
-from dolfinx_beztet.solvers import LinearSystem
+from dolfinx_beztet.physics.terms import GradientTerm, Term, constant
+from dolfinx_beztet.solvers import BilinearForm, LinearSystem
 
 
 def hooke(lame: fem.Constant, displacement: Expr) -> Expr:
@@ -32,10 +32,10 @@ class Operator:
         self._bezier = bezier
         self._terms = terms
         self._first, self._second = (fem.Function(bezier.functionspace((3,))) for _ in range(2))
-        self._forms: list[fem.Form] = []
+        self._forms: list[BilinearForm] = []
         self._curved_cells = -1
 
-    def forms(self) -> list[fem.Form]:
+    def forms(self) -> list[BilinearForm]:
         """The compiled forms for the present shape: the same list for as long as the same cells are curved."""
         for term in self._terms:
             term.refresh()
@@ -66,7 +66,7 @@ class Stiffness(Operator):
         petsc_options: Mapping[str, Any] | None,
     ) -> None:
         self.lame = constant(bezier, material.lame)
-        elastic = Term(bezier, lambda u, v: ufl.inner(hooke(self.lame, u), ufl.grad(v)))
+        elastic = GradientTerm(bezier, lambda u, v: ufl.inner(hooke(self.lame, u), ufl.grad(v)))
         mounts = [mount_term(bezier, support) for support in supports if support.stiffness is not None]
         super().__init__(bezier, [elastic, *mounts])
         self.free, imposed = hold(bezier, supports)

@@ -57,7 +57,7 @@ class PeakStress(Peak):
 
 
 def _singular_conditions(part: Part, supports: Sequence[Support], loads: Sequence[Load]) -> dict[int, str]:
-    causes = {}
+    causes: dict[int, str] = {}
     for load in loads:
         if load.on is not None:
             causes |= dict.fromkeys(select(part, load.on).edges, "which carries a line load")

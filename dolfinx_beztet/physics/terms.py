@@ -14,7 +14,7 @@ from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.mesh.pullback import GeometryMap
 from dolfinx_beztet.physics.integral import Integral, lone_measure
-from dolfinx_beztet.solvers import compile_form
+from dolfinx_beztet.solvers import BilinearForm, ElevatedForm, compile_form
 
 
 def constant(bezier: BezierMesh, value: object) -> fem.Constant:
@@ -45,18 +45,31 @@ class Term:
     def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
         return self.integral(*functions).shape_gradient()
 
-    def matrix_forms(self) -> list[fem.Form]:
+    def matrix_forms(self) -> list[BilinearForm]:
         """Compiled forms whose sum is the term's matrix, for as long as the same cells are curved."""
-        bezier = self._bezier
-        space = bezier.functionspace((3,))
+        space = self._bezier.functionspace((3,))
         arguments = ufl.TrialFunction(space), ufl.TestFunction(space)
         if self._measure.integral_type() != "cell":
             return [compile_form(self._mapped(*arguments))]
-        cells = np.arange(len(bezier.curved), dtype=np.int32)
-        dx = ufl.dx(domain=bezier.mesh, subdomain_data=meshtags(bezier.mesh, 3, cells, bezier.curved.astype(np.int32)))
-        integrand = self._integrand(*arguments)
-        affine = GeometryMap(bezier.corners, None, bezier.degree).map_form(integrand * dx(0), {})
-        return [compile_form(affine), compile_form(bezier.pull_back(integrand * dx(1)))]
+        mesh, is_curved = self._bezier.mesh, self._bezier.curved.astype(np.int32)
+        dx = ufl.dx(domain=mesh, subdomain_data=meshtags(mesh, 3, np.arange(len(is_curved), dtype=np.int32), is_curved))
+        geometry = GeometryMap(self._bezier.corners, None, self._bezier.degree)
+
+        def affine(u: Expr, v: Expr) -> ufl.Form:
+            return geometry.map_form(self._integrand(u, v) * dx(0), {})
+
+        curved = compile_form(self._bezier.pull_back(self._integrand(*arguments) * dx(1)))
+        return [self._compile_affine(affine, space), curved]
+
+    def _compile_affine(self, form: Callable[[Expr, Expr], ufl.Form], space: fem.FunctionSpace) -> BilinearForm:
+        return compile_form(form(ufl.TrialFunction(space), ufl.TestFunction(space)))
+
+
+class GradientTerm(Term):
+    """A volume term of the two gradients with constant factors, which on affine cells needs no quadrature."""
+
+    def _compile_affine(self, form: Callable[[Expr, Expr], ufl.Form], space: fem.FunctionSpace) -> BilinearForm:
+        return ElevatedForm(form, space)
 
 
 class SpreadTerm(Term):

@@ -1,0 +1,142 @@
+"""The loop on problems whose outcome is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from scipy.spatial.transform import Rotation
+
+import dolfinx_beztet as beztet
+from dolfinx_beztet import Constraint, FaceDesign, Load, MeshSettings, OptimizerSettings, Problem, Support
+
+TOP = FaceDesign({"z": 6}, move="z", bounds=(1, 10), spacing=10, extrude="y")
+
+
+def cantilever(bezier):
+    material = beztet.Material(1e3, 0.3)
+    elasticity = beztet.Elasticity(bezier, material, [Support({"x": 0})], [Load({"x": 30}, force=[0, 0, -1])])
+    return {"compliance": elasticity.compliance(), "volume": beztet.volume(bezier)}
+
+
+@pytest.fixture(scope="module")
+def beam(data):
+    return beztet.read_part(data / "beam.step", "m")
+
+
+@pytest.fixture(scope="module")
+def stiffest(beam):
+    design = beztet.create_design(beam, [TOP])
+    return Problem(design, cantilever, "compliance", constraints=[Constraint("volume", 800)], mesh=MeshSettings(5.0))
+
+
+def optimize(problem, **changes):
+    return beztet.optimize(MPI.COMM_WORLD, replace(problem, **changes))
+
+
+@pytest.fixture(scope="module")
+def optimum(stiffest):
+    return optimize(stiffest)
+
+
+def test_an_infeasible_start_ends_at_the_limit(optimum):
+    assert optimum.history[0].violation > 0.1
+    assert optimum.status == "converged"
+    assert optimum.final["volume"] == pytest.approx(800, rel=1e-4)
+    assert optimum.final["compliance"] < optimum.initial["compliance"]
+
+
+@pytest.mark.parametrize(
+    "mesh", [MeshSettings(5.0, remesh_after=3), MeshSettings(5.0, motion="paper")], ids=["remeshed", "paper"]
+)
+def test_other_ways_of_following_the_design_find_the_same_optimum(stiffest, optimum, mesh):
+    result = optimize(stiffest, mesh=mesh)
+    assert result.status == "converged"
+    assert result.final["compliance"] == pytest.approx(optimum.final["compliance"], rel=5e-3)
+    assert result.remeshes >= (result.iterations // 3 if mesh.remesh_after else 0)
+
+
+def test_a_limit_that_cannot_be_kept_is_never_called_converged(stiffest):
+    result = optimize(stiffest, constraints=[Constraint("volume", 100)])
+    assert result.status == "infeasible"
+    assert result.final["volume"] == pytest.approx(150, rel=1e-3)
+    assert any("limit on volume is broken" in warning for warning in result.warnings)
+
+
+def test_small_steps_are_not_convergence(stiffest):
+    creeping = OptimizerSettings(max_iterations=5, mma=beztet.mma.Settings(move=1e-6))
+    assert optimize(stiffest, constraints=[], optimizer=creeping).status == "max_iterations"
+    assert optimize(stiffest, constraints=[], optimizer=replace(creeping, rule="paper")).status == "converged"
+
+
+def test_a_wall_stops_at_its_thickness_limit(beam):
+    design = beztet.create_design(beam, [replace(TOP, bounds=(-1, 10))])
+    thickness = beztet.Thickness(design)
+
+    def physics(bezier):
+        return {"volume": beztet.volume(bezier), "thickness": thickness}
+
+    result = optimize(
+        Problem(design, physics, "volume", constraints=[Constraint("thickness", min=1.5)], mesh=MeshSettings(5.0))
+    )
+    top = result.part.face(design.faces[0])
+    uv = np.random.default_rng(0).uniform(*top.uv_bounds, (500, 2))
+    assert result.status == "converged"
+    assert top.evaluate(uv)[:, 2].min() == pytest.approx(1.5, rel=0.02)
+    assert result.final["volume"] == pytest.approx(1.5 * 150, rel=0.05)
+
+
+def test_hundreds_of_variables_give_a_smooth_face(beam, stiffest):
+    """Left alone, the optimiser ploughs lengthwise furrows into the top, since ribs are stiffer than a slab."""
+    design = beztet.create_design(beam, [replace(TOP, spacing=1.0, extrude=None)])
+    result = optimize(stiffest, design=design, optimizer=OptimizerSettings(max_iterations=8))
+    assert len(result.variables) > 200
+    assert result.verified["compliance"] < 0.95 * result.initial["compliance"]
+    top = result.part.face(design.faces[0])
+    grid = np.stack(np.meshgrid(*np.linspace(*top.uv_bounds, 31).T), axis=-1)
+    points = top.evaluate(grid.reshape(-1, 2)).reshape(31, 31, 3)
+    heights = points[..., 2] if np.ptp(points[:, 0, 0]) > 1 else points[..., 2].T
+    assert np.abs(np.diff(heights, 2, axis=0)).max() < 0.5
+    assert np.abs(np.diff(heights[:, ::6], 2, axis=1)).max() < 1.0
+
+
+def skewed_check(data, motion):
+    """Gradients through the reconstruction, the slip on skew planes and the motion, with weights that are not one."""
+    rotation, shift = Rotation.from_rotvec([0.5, -0.8, 0.35]).as_matrix(), np.array([40.0, -17.0, 23.0])
+    part = beztet.read_part(f"{data}/sphere.step", "m").transformed(rotation, shift)
+    inner, outer, rim = (rotation @ point + shift for point in ([0.6, 0.6, 0.6], [2.3, 2.3, 2.3], [0.7, 0.7, 0]))
+
+    def physics(bezier):
+        assert np.ptp(np.concatenate(bezier.mesh.comm.allgather(bezier.weights.x.array))) > 1e-3
+        loads = [Load({"near": inner}, pressure=1)]
+        elasticity = beztet.Elasticity(bezier, beztet.Material(1e3, 0.3), [Support({"near": outer})], loads)
+        return {
+            "compliance": elasticity.compliance(),
+            "displacement": elasticity.displacement({"edge_near": rim}),
+            "volume": beztet.volume(bezier),
+        }
+
+    design = beztet.create_design(part, [FaceDesign({"near": inner}, range=(-0.3, 0.3), spacing=0.8)])
+    problem = Problem(design, physics, "compliance", mesh=MeshSettings(2.5, degree=2, motion=motion))
+    return [
+        [check.adjoint, check.error, check.order] for check in beztet.check_gradients(MPI.COMM_WORLD, problem).values()
+    ]
+
+
+@pytest.mark.parametrize("motion", ["blended", "paper"])
+def test_gradients_pass_a_taylor_test_on_a_skewed_rational_part(data, on_ranks, motion):
+    slopes, errors, orders = np.transpose(skewed_check(data, motion))
+    assert errors.max() < 1e-5
+    np.testing.assert_allclose(orders, 2, atol=0.1)
+    np.testing.assert_allclose(np.transpose(on_ranks(3, skewed_check, data, motion))[0], slopes, rtol=1e-6)
+
+
+def test_the_check_catches_a_wrong_gradient(stiffest):
+    def physics(bezier):
+        responses = cantilever(bezier)
+        true_gradient = responses["compliance"].gradient
+        responses["compliance"].gradient = lambda sharpness: 1.001 * true_gradient(sharpness)
+        return responses
+
+    checks = beztet.check_gradients(MPI.COMM_WORLD, replace(stiffest, physics=physics))
+    assert (checks["compliance"].passed, checks["volume"].passed) == (False, True)
