@@ -74,7 +74,7 @@ _WORKER = _Worker()
 
 def generate(part: Part, sizes: SizeField, algorithm: int) -> LinearMesh:
     """One run of Gmsh, which sees the part in millimetres about its centre. Raises Rejected."""
-    brep, face_numbers, edge_numbers = part.to_brep()
+    brep, face_numbers, edge_numbers = _in_millimetres(part).to_brep()
     options = _OPTIONS | {"Mesh.Algorithm": algorithm, "Mesh.MeshSizeMax": _length(part, sizes.size)}
     seeds = _position(part, sizes.seeds[:, :3])
     job = {
@@ -99,6 +99,13 @@ def generate(part: Part, sizes: SizeField, algorithm: int) -> LinearMesh:
     mesh = LinearMesh(points, cells, triangles, on_faces, segments, on_edges, corners.ravel())
     _check(mesh, part, reply["error"])
     return mesh
+
+
+def _in_millimetres(part: Part) -> Part:
+    """Its centre has the same last bits in whatever unit the part is; one bit is enough to change Gmsh's mesh."""
+    if part.scale == 1:
+        return part
+    return Part(part.solid, faces=[face.shape for face in part.faces], edges=[edge.shape for edge in part.edges])
 
 
 def _allowance(cells: float) -> float:
@@ -126,8 +133,8 @@ def _fields(part: Part, sizes: SizeField) -> list[tuple[str, dict]]:
         fields.append(("Distance", {"PointsList": rows.tolist()}))
         ramp = {"InField": len(fields), "SizeMin": least, "SizeMax": largest, "DistMin": near, "DistMax": far}
         fields.append(("Threshold", ramp))
-    for box, size in sizes.boxes:
-        least = _length(part, size)
+    for box, finer in sizes.boxes:
+        least = _length(part, finer)
         walls = dict(zip(("XMin", "YMin", "ZMin", "XMax", "YMax", "ZMax"), _position(part, box).ravel(), strict=True))
         fields.append(("Box", walls | {"VIn": least, "VOut": largest, "Thickness": (largest - least) / sizes.growth}))
     ruling = [place for place, (kind, _) in enumerate(fields, start=1) if kind != "Distance"]

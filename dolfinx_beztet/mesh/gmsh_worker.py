@@ -3,10 +3,10 @@
 It is run as a script and imports nothing of this package, so that it starts at once.
 """
 
+import io
 import os
 import pickle
 import signal
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -18,10 +18,11 @@ SIMPLEX_TYPES = (15, 1, 2, 4)  # Gmsh's codes for point, segment, triangle and t
 
 
 def serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # if the parent is gone, end without a word
+    jobs, replies = io.BufferedReader(io.FileIO(0)), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the libraries print must not end up among the replies
-    while sys.stdin.buffer.peek(1):
-        job = pickle.load(sys.stdin.buffer)
+    while jobs.peek(1):
+        job = pickle.load(jobs)
         # The default action of this timer ends the process, even deep inside Gmsh.
         signal.setitimer(signal.ITIMER_PROF, job.pop("seconds"))
         pickle.dump(_mesh(**job), replies)

@@ -110,8 +110,10 @@ def test_the_papers_weights_come_from_the_faces_and_are_harmonic_inside(valid_vo
     assert at_nodes[midway].max() < 0.97
 
 
-def test_the_unit_leaves_no_trace(data):
-    in_mm, in_inches = (read_part(data / "bracket.step", unit) for unit in ("mm", "in"))
+@pytest.mark.parametrize("shift", [0, 17.3, -401.7])
+def test_the_unit_leaves_no_trace(bracket, shift):
+    solid = bracket.transformed(SKEW, [shift] * 3).solid
+    in_mm, in_inches = Part(solid, "mm"), Part(solid, "in")
     first, second = create_mesh(SELF, in_mm, 14, 2), create_mesh(SELF, in_inches, 14 / 25.4, 2)
     assert np.array_equal(first.mesh.geometry.dofmaps[0], second.mesh.geometry.dofmaps[0])
     assert np.allclose(first.control_points(), 25.4 * second.control_points(), rtol=0, atol=1e-9)
