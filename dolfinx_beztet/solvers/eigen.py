@@ -56,8 +56,8 @@ class EigenSystem:
         while len(modes := self._search(count, rigid)) < count:
             if not self._preconditioner.strengthen():
                 raise SolverError(f"Only {len(modes)} of {count} modes converged. Check the material and the supports.")
-        modes = np.array([stiffness.restriction.project(mode) for mode in modes])
-        self._modes = modes / np.sqrt([[mass.dot(mode, mass @ mode)] for mode in modes])
+        modes = [stiffness.restriction.project(mode) for mode in modes]
+        self._modes = np.array([mode / np.sqrt(mass.dot(mode, mass @ mode)) for mode in modes])
         eigenvalues = np.array([stiffness.dot(mode, stiffness @ mode) for mode in self._modes])
         order = np.argsort(eigenvalues)[:count]
         return eigenvalues[order], [self._function(self._modes[index]) for index in order]

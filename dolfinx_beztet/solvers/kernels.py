@@ -30,7 +30,7 @@ class Rows:
 
 
 def load_kernels(comm: MPI.Comm) -> ModuleType:
-    """Collective."""
+    """The compiled module, for `Rows`. Collective."""
     source = Path(__file__).with_suffix(".c").read_text()
     with jit_options(comm) as options:
         flags = options["cffi_extra_compile_args"]

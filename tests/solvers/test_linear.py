@@ -158,12 +158,18 @@ def test_algebraic_coarse_level(iterative, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "options", [{"pc_type": "lu"}, {"pc_type": "gamg"}, {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-3}]
+    "options",
+    [
+        {"pc_type": "cholesky"},
+        {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist"},
+        {"pc_type": "gamg"},
+        {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-3},
+    ],
 )
 def test_petsc_options_take_over(options):
     part = bar((4, 2, 2))
     system, solution = solved(part, free := held(part, clamped=True), petsc_options=options)
-    assert (system.cycles > 2) == (options["pc_type"] != "lu") and error(part, free, solution) < 1e-8
+    assert (system.cycles > 2) == (options["pc_type"] in ("gamg", "jacobi")) and error(part, free, solution) < 1e-8
     assert not PETSc.Options("beztet_").hasName("pc_type")
 
 
