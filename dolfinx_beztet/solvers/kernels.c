@@ -77,7 +77,8 @@ void invert_diagonal(const Matrix *a, const double *scales, float *inverses) {
         inverse[3 * c + r] = d[3 * r1 + c1] * d[3 * r2 + c2] - d[3 * r1 + c2] * d[3 * r2 + c1];
       }
     double determinant = d[0] * inverse[0] + d[1] * inverse[3] + d[2] * inverse[6];
-    for (int e = 0; e < 9; e++) inverses[12 * i + e + e / 3] = inverse[e] / (determinant * fmax(0.9, 0.55 + 0.5 * leaning));
+    double damping = fmax(0.9, 0.55 + 0.5 * leaning);
+    for (int e = 0; e < 9; e++) inverses[12 * i + 4 * (e / 3) + e % 3] = inverse[e] / (determinant * damping);
   }
 }
 
