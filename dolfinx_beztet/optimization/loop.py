@@ -130,7 +130,7 @@ class Loop:
         age = number - max((record.number for record in self.progress.history if record.remeshed), default=0)
         is_due = settings.update == "remesh" or age >= (settings.remesh_after or np.inf)
         # A peak feels distortion far sooner than an integral does, so its last steps get a mesh closer to a fresh one.
-        share = 1 / 12 if self._has_peak() and self._is_sharp() else 1
+        share = 1 / 8 if self._has_peak() and self._is_sharp() else 1
         return is_due or is_strained or quality.distortion > 1 + share * (settings.max_distortion - 1)
 
     def _remesh(self) -> bool:

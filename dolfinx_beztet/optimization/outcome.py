@@ -84,8 +84,9 @@ def verify(model: Model, result: Result) -> None:
     for limit in result.limits:
         # A limit on a peak is only known to the tolerance; any other should hold far more tightly.
         slack = tolerance if model.is_peak(limit.response) else tolerance / 10
-        if not limit.is_broken(result.final[limit.response]) and limit.excess(result.verified[limit.response]) > slack:
+        final, verified = result.final[limit.response], result.verified[limit.response]
+        if not limit.is_broken(final) and limit.excess(verified) > slack:
             result.warnings.append(
-                f"On a fresh mesh of the final solid, {limit.response} is {result.verified[limit.response]:.6g}, beyond "
+                f"On a fresh mesh of the final solid, {limit.response} is {verified:.6g}, beyond "
                 f"its {limit.side} of {limit.value:.6g}. Optimise again with a smaller mesh.size."
             )

@@ -31,7 +31,7 @@ class MeshSettings:
     weights: str = "graded"
     update: Literal["move", "remesh"] = "move"
     remesh_after: int | None = None
-    max_distortion: float = 4.0
+    max_distortion: float = 3.0
     motion: MotionScheme = "blended"
     motion_poisson: float = 0.3
 

@@ -2,6 +2,7 @@
 
 import fcntl
 import hashlib
+import os
 import platform
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -64,7 +65,7 @@ def _claim(folder: Path) -> Iterator[None]:
     with (folder / "lock").open("a+") as lock:
         with suppress(OSError):  # in use, or a file system without locks
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            names = {path.name for path in folder.iterdir()}
+            names = {entry.name for entry in os.scandir(folder)}
             for name in names:
                 if name.endswith(".c") and f"{name}.cached" not in names:
                     (folder / name).unlink()
