@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
 from dolfinx_beztet.cad import Edge, Face
-from dolfinx_beztet.cad.reshape import Motion, even_grid, grid
+from dolfinx_beztet.cad.reshape import DEGREE, Motion, even_grid, grid
 from dolfinx_beztet.design.sheets import components, round_up
 
 _ANGLE = np.radians(10)  # the most that a face or an edge turns between two nodes
@@ -96,8 +96,9 @@ def _cells(motion: Motion, face: Face) -> np.ndarray:
         turns = [np.linalg.norm(np.diff(normals, axis=d), axis=2).sum(axis=d).max() for d in (0, 1)]
         counts = np.minimum(round_up(np.array(turns) / _ANGLE), 48)
     if face.number in motion.faces:
-        sizes = np.array(motion.nets.spaces[face.number].shape)
-        counts = np.maximum(counts, np.where(sizes > 2, np.clip(sizes, 24, 48), 6))
+        # A spline of lower degree is the control net itself, which waves from one control point to the next.
+        sizes = [axis.size * (1 if axis.degree == DEGREE else 3) for axis in motion.nets.spaces[face.number].axes]
+        counts = np.maximum(counts, np.where(np.array(sizes) > 6, np.clip(sizes, 24, 64), 6))
     return counts
 
 
