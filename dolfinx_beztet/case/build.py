@@ -181,12 +181,17 @@ class _Reader:
     def _mesh(self, machines: int) -> MeshSettings:
         table = self._tables["mesh"].get("mesh", schema.Mesh())
         mesh = MeshSettings()
+        # Stress follows the curvature of a face, which takes more nodes to see than its position does.
+        has_stress = any(request.kind == "stress" for request in self._requests.values())
+        defaults: dict[str, Any] = {"nodes_per_spacing": 2.5} if has_stress else {}
         for index, local in enumerate(table.local):
             with self._faults.under(f"mesh.local[{index}].on"):
                 if self._part is not None:
                     select_region(self._part, local.on)
         with self._faults.under("mesh"):
-            mesh = MeshSettings(**table.given("local"), local=[LocalSize(item.on, item.size) for item in table.local])
+            mesh = MeshSettings(
+                **defaults | table.given("local"), local=[LocalSize(item.on, item.size) for item in table.local]
+            )
         if self._part is not None and not self._faults.touch("mesh"):
             with self._faults.under("mesh.size"):
                 check_memory(self._part, mesh, machines)

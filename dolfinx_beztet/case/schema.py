@@ -42,6 +42,7 @@ class Mesh(Table):
     refinements: Annotated[int, Field(ge=0, le=10)] | None = None
     curvature: Annotated[float, Field(ge=0)] | None = None
     weights: Literal["graded", "conic", "nurbs", "unit"] | None = None
+    nodes_per_spacing: Positive | None = None
     update: Literal["move", "remesh"] | None = None
     remesh_after: Count | None = None
     max_distortion: Annotated[float, Field(gt=1)] | None = None

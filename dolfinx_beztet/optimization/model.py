@@ -87,6 +87,7 @@ def _resolving_the_net(problem: Problem) -> MeshSettings:
     """The optimiser would exploit any wave of a control net that is too short for the mesh to feel."""
     design, settings = problem.design, problem.mesh
     size = settings.size or default_size(design.part)
-    needed = {face: settings.degree * spacing * 2**settings.refinements for face, spacing in design.spacings.items()}
+    per_spacing = settings.degree / settings.nodes_per_spacing * 2**settings.refinements
+    needed = {face: per_spacing * spacing for face, spacing in design.spacings.items()}
     finer = [LocalSize({"faces": [face]}, local) for face, local in needed.items() if local < size]
     return replace(settings, local=(*settings.local, *finer))

@@ -29,6 +29,7 @@ class MeshSettings:
     local: Sequence[LocalSize] = ()
     curvature: float | None = None
     weights: str = "graded"
+    nodes_per_spacing: float = 1.0
     update: Literal["move", "remesh"] = "move"
     remesh_after: int | None = None
     max_distortion: float = 3.0
@@ -38,6 +39,8 @@ class MeshSettings:
     def __post_init__(self) -> None:
         _require_choice("update", self.update, ("move", "remesh"))
         _require_choice("motion", self.motion, ("blended", "paper"))
+        if not self.nodes_per_spacing > 0:
+            raise InputError(f"nodes_per_spacing = {self.nodes_per_spacing} must be above zero.")
         if not self.max_distortion > 1:
             raise InputError(f"max_distortion = {self.max_distortion} must be above 1, the value of a fresh mesh.")
 
@@ -58,7 +61,7 @@ class MeshSettings:
 class OptimizerSettings:
     """When to stop, and how to step. The "paper" rule stops at the first small change of the objective."""
 
-    max_iterations: int = 100
+    max_iterations: int = 200
     tolerance: float = 1e-4
     rule: Literal["strict", "paper"] = "strict"
     smoothing: float = 1.0

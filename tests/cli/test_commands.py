@@ -29,21 +29,22 @@ def test_the_beam_is_optimised_and_exported(optimized_beam):
     assert (out / "report.html").exists() and (out / "solution.vtu").exists()
 
 
+def assert_same_path(first, second, factor=1):
+    """To 1e-6 on the first mesh. Gmsh may turn a tiny difference into another mesh, so to 0.5% after a remesh."""
+    first, second = (np.genfromtxt(out / "history.csv", delimiter=",", names=True) for out in (first, second))
+    expected, found = factor * first["objective"][: len(second)], second["objective"]
+    same_mesh = np.argmax(first["remeshed"])
+    assert same_mesh >= 2
+    np.testing.assert_allclose(found[:same_mesh], expected[:same_mesh], rtol=1e-6)
+    np.testing.assert_allclose(found, expected, rtol=5e-3)
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_more_ranks_give_the_same_result(beztet, small_beam, optimized_beam, tmp_path, ranks):
     # Three ranks on two cores are slow, so they go only part of the way.
-    iterations = 100 if ranks == 2 else 2
-    result = beztet(
-        "optimize", *small_beam, "--set", f"optimizer.max_iterations={iterations}", out=tmp_path, ranks=ranks
-    ).result
-    serial, parallel = (
-        np.genfromtxt(out / "history.csv", delimiter=",", names=True) for out in (optimized_beam.out, tmp_path)
-    )
-    same_mesh = min(np.argmax(serial["remeshed"]), len(parallel))
-    assert same_mesh >= 2
-    np.testing.assert_allclose(parallel["objective"][:same_mesh], serial["objective"][:same_mesh], rtol=1e-6)
-    if ranks == 2:
-        assert result["objective"]["final"] == pytest.approx(optimized_beam.result["objective"]["final"], rel=5e-3)
+    iterations = 200 if ranks == 2 else 2
+    beztet("optimize", *small_beam, "--set", f"optimizer.max_iterations={iterations}", out=tmp_path, ranks=ranks)
+    assert_same_path(optimized_beam.out, tmp_path)
 
 
 def test_metres_and_millimetres_take_the_same_path(beztet, data, optimized_beam, tmp_path):
@@ -62,18 +63,20 @@ def test_metres_and_millimetres_take_the_same_path(beztet, data, optimized_beam,
         case = case.replace(metres, millimetres)
     (tmp_path / "mm.toml").write_text(case)
     beztet("optimize", tmp_path / "mm.toml", "--set", f"geometry.file={data}/beam.step", out=tmp_path)
-    metres, millimetres = (
-        np.genfromtxt(out / "history.csv", delimiter=",", names=True) for out in (optimized_beam.out, tmp_path)
-    )
-    np.testing.assert_allclose(millimetres["objective"], 1e6 * metres["objective"], rtol=1e-6)
+    assert_same_path(optimized_beam.out, tmp_path, factor=1e6)
 
 
 def test_the_sphere_meets_lames_solution(beztet, data, tmp_path):
     result = beztet("analyze", data / "sphere.toml", "--set", "probe=[{at = [0, 0.6, 0.8]}]", out=tmp_path).result
     assert result["status"] == "analyzed"
     assert result["responses"]["compliance"]["final"] == pytest.approx(np.pi / 3000, rel=5e-4)
-    assert result["responses"]["stress"]["final"] == pytest.approx(1.52381, rel=0.03)
     np.testing.assert_allclose(result["probes"][0]["displacement"], [0, 0.6 / 1500, 0.8 / 1500], atol=2e-6)
+
+
+def test_the_spheres_peak_stress_is_met_with_a_finer_wall(beztet, data, tmp_path):
+    finer = "mesh.local=[{on = {near = [0.577, 0.577, 0.577]}, size = 0.15}]"
+    result = beztet("analyze", data / "sphere.toml", "--set", finer, out=tmp_path).result
+    assert result["responses"]["stress"]["final"] == pytest.approx(1.52381, rel=0.01)
 
 
 def test_le10_meets_the_nafems_value(beztet, data, tmp_path):
