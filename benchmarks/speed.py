@@ -6,6 +6,7 @@ Every figure comes from a fresh process with compiled forms. Run it on an otherw
 """
 
 import argparse
+import gc
 import json
 import resource
 import subprocess
@@ -20,10 +21,10 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT / "tests" / "data"
 # Mesh settings that give about 24k and 200k unknowns.
 RACES = [
-    ("beam", ["mesh.size=1.4"]),
-    ("bracket", ["mesh.size=9", "mesh.curvature=6", "design.spacing=8"]),
-    ("beam", ["mesh.size=0.65"]),
-    ("bracket", ["mesh.size=3.1"]),
+    ("beam", ["mesh.size=1.57"]),
+    ("bracket", ["mesh.size=7.6", "mesh.curvature=6"]),
+    ("beam", ["mesh.size=0.67"]),
+    ("bracket", ["mesh.size=3.2"]),
 ]
 SCALE_ITERATIONS = 4
 
@@ -80,6 +81,7 @@ def measure(name: str, overrides: list[str]) -> None:
     charge("set-up", MeshSettings, "create")
     charge("set-up", jobs, "load_case")
 
+    gc.freeze()
     comm, marks, memory = MPI.COMM_WORLD, [], []
 
     def mark(record):
@@ -142,7 +144,7 @@ def race(peer: Path) -> None:
 
 
 def ranks() -> None:
-    one, two = (ours("beam", ["mesh.size=0.65", f"optimizer.max_iterations={SCALE_ITERATIONS}"], n) for n in (1, 2))
+    one, two = (ours("beam", ["mesh.size=0.67", f"optimizer.max_iterations={SCALE_ITERATIONS}"], n) for n in (1, 2))
     print(f"    two ranks are {one['seconds'] / two['seconds']:.2f} times as fast")
 
 

@@ -1,5 +1,6 @@
 """The commands and their options. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -34,6 +35,7 @@ def _load(path: Path, overrides: list[str] | None, purpose: "Purpose") -> "Case"
     from dolfinx_beztet.jobs import load_case
     from dolfinx_beztet.output.publishing import system_note
 
+    gc.freeze()  # The imports live for ever: the collection at each remesh need not walk through them.
     case = load_case(comm, path, purpose, overrides or ())
     say(system_note(case, case.part))
     for warning in case.warnings:

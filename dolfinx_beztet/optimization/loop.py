@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.records import FEASIBILITY, Iteration, Status
 from dolfinx_beztet.optimization.scaling import LAST_SHARPNESS, ScaledProblem, find_scales, sharpness_at
 from dolfinx_beztet.optimization.stopping import count_change, note_best, verdict
+from dolfinx_beztet.solvers import relaxed_tolerance
 
 _TRIALS_PER_STEP = 14
 # The motion's operator is assembled again whenever distortion has grown by this factor.
 _ANCHOR_GROWTH = 1.25
 _LARGEST_GROWTH = 30
+_SMOOTH_TOLERANCE = 1e-7
 
 
 class Loop:
@@ -54,7 +57,9 @@ class Loop:
         while (status := verdict(self.progress, self.problem.optimizer, self._is_sharp())) is None:
             if self.model.comm.allreduce(int(is_interrupted())):
                 return "interrupted"
-            self._iterate()
+            # A peak's gradient magnifies the noise of the solves from step to step. An integral's does not.
+            with nullcontext() if self._has_peak() else relaxed_tolerance(_SMOOTH_TOLERANCE):
+                self._iterate()
             if not self.progress.is_stuck:
                 on_iteration(self)
         return status

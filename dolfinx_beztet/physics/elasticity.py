@@ -23,6 +23,7 @@ from dolfinx_beztet.physics.state import Functional
 from dolfinx_beztet.physics.statics import Compliance, LoadCase, Operator, Stiffness, hooke
 from dolfinx_beztet.physics.stress import PeakStress
 from dolfinx_beztet.physics.supports import check_held, check_support
+from dolfinx_beztet.physics.terms import CellTerm
 
 
 def volume(bezier: BezierMesh) -> Response:
@@ -99,7 +100,7 @@ class Elasticity:
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        terms = inertia_terms(self.bezier, ufl.dot, self._material.density_for("A frequency"), self._masses)
+        terms = inertia_terms(self.bezier, ufl.dot, self._material.density_for("A frequency"), self._masses, CellTerm)
         return Spectrum(self.bezier, self._stiffness, Operator(self.bezier, terms))
 
     def frequencies(self, count: int) -> np.ndarray:

@@ -69,15 +69,19 @@ def _acceleration(bezier: BezierMesh, load: Load) -> Expr:
 
 
 def inertia_terms(
-    bezier: BezierMesh, per_mass: Callable[..., Expr], density: float, masses: Sequence[AttachedMass]
+    bezier: BezierMesh,
+    per_mass: Callable[..., Expr],
+    density: float,
+    masses: Sequence[AttachedMass],
+    body: type[Term] = Term,
 ) -> list[Term]:
-    """The integral of `per_mass` over all the mass there is."""
+    """The integral of `per_mass` over all the mass there is, the part's own as a term of the kind `body`."""
 
     def times(amount: float) -> Callable[..., Expr]:
         factor = constant(bezier, amount)
         return lambda *functions: factor * per_mass(*functions)
 
-    return [Term(bezier, times(density)), *(SpreadTerm(bezier, times(mass.mass), mass.on) for mass in masses)]
+    return [body(bezier, times(density)), *(SpreadTerm(bezier, times(mass.mass), mass.on) for mass in masses)]
 
 
 def mount_term(bezier: BezierMesh, support: Support) -> Term:

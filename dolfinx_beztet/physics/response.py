@@ -23,7 +23,10 @@ class Response(ABC):
 
     @abstractmethod
     def gradient(self, sharpness: float) -> np.ndarray:
-        """The derivative of `smooth` by the weighted control points: (owned nodes, 3)."""
+        """The derivative of `smooth` by the weighted control points: (owned nodes, 3).
+
+        It holds for motions that bend only the cells which the mesh marks as `curved`.
+        """
 
     def warnings(self) -> list[str]:
         """Reasons, in plain words, to distrust the present value."""

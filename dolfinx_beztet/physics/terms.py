@@ -47,29 +47,52 @@ class Term:
 
     def matrix_forms(self) -> list[BilinearForm]:
         """Compiled forms whose sum is the term's matrix, for as long as the same cells are curved."""
-        space = self._bezier.functionspace((3,))
-        arguments = ufl.TrialFunction(space), ufl.TestFunction(space)
-        if self._measure.integral_type() != "cell":
-            return [compile_form(self._mapped(*arguments))]
+        return [compile_form(self._mapped(*_arguments(self._bezier)))]
+
+
+class CellTerm(Term):
+    """A bilinear term over the volume, which spares the affine cells the rational map and its quadrature."""
+
+    def __init__(self, bezier: BezierMesh, integrand: Callable[..., Expr]) -> None:
+        super().__init__(bezier, integrand)
+        self._split_cells()
+
+    def _split_cells(self) -> None:
         mesh, is_curved = self._bezier.mesh, self._bezier.curved.astype(np.int32)
-        dx = ufl.dx(domain=mesh, subdomain_data=meshtags(mesh, 3, np.arange(len(is_curved), dtype=np.int32), is_curved))
+        cells = np.arange(len(is_curved), dtype=np.int32)
+        self._dx = ufl.dx(domain=mesh, subdomain_data=meshtags(mesh, 3, cells, is_curved))
+        self._halves: dict[tuple[Expr, ...], list[Integral]] = {}
+
+    def _affine(self, *functions: Expr) -> ufl.Form:
         geometry = GeometryMap(self._bezier.corners, None, self._bezier.degree)
+        return geometry.map_form(self._integrand(*functions) * self._dx(0), {})
 
-        def affine(u: Expr, v: Expr) -> ufl.Form:
-            return geometry.map_form(self._integrand(u, v) * dx(0), {})
+    def _curved(self, *functions: Expr) -> ufl.Form:
+        return self._bezier.pull_back(self._integrand(*functions) * self._dx(1))
 
-        curved = compile_form(self._bezier.pull_back(self._integrand(*arguments) * dx(1)))
-        return [self._compile_affine(affine, space), curved]
+    def matrix_forms(self) -> list[BilinearForm]:
+        self._split_cells()
+        return [self._compile_affine(), compile_form(self._curved(*_arguments(self._bezier)))]
 
-    def _compile_affine(self, form: Callable[[Expr, Expr], ufl.Form], space: fem.FunctionSpace) -> BilinearForm:
-        return compile_form(form(ufl.TrialFunction(space), ufl.TestFunction(space)))
+    def _compile_affine(self) -> BilinearForm:
+        return compile_form(self._affine(*_arguments(self._bezier)))
+
+    def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
+        """An affine cell's share falls on its corners, which is exact for any motion that leaves it affine."""
+        bezier = self._bezier
+        if functions not in self._halves:
+            self._halves[functions] = [Integral(bezier, half(*functions)) for half in (self._affine, self._curved)]
+        affine, curved = self._halves[functions]
+        gradient, by_corners = curved.shape_gradient(), affine.derivative(bezier.corners).reshape(-1, 3)
+        gradient[bezier.corner_nodes[: len(by_corners)]] += by_corners
+        return gradient
 
 
-class GradientTerm(Term):
-    """A volume term of the two gradients with constant factors, which on affine cells needs no quadrature."""
+class GradientTerm(CellTerm):
+    """A term of the two gradients with constant factors, whose affine cells need no quadrature at all."""
 
-    def _compile_affine(self, form: Callable[[Expr, Expr], ufl.Form], space: fem.FunctionSpace) -> BilinearForm:
-        return ElevatedForm(form, space)
+    def _compile_affine(self) -> BilinearForm:
+        return ElevatedForm(self._affine, self._bezier.functionspace((3,)))
 
 
 class SpreadTerm(Term):
@@ -156,6 +179,11 @@ class ResultantTerm(Term):
         # The multipliers account for the amplitudes' own change, which keeps the resultant as it is.
         self._multipliers.value = np.pad(self._inverse.T @ work, (0, 6 - len(modes)))
         return integral.shape_gradient() - self._rigid_work.shape_gradient()
+
+
+def _arguments(bezier: BezierMesh) -> tuple[ufl.Argument, ufl.Argument]:
+    space = bezier.functionspace((3,))
+    return ufl.TrialFunction(space), ufl.TestFunction(space)
 
 
 def _along(integral: Integral, vector: fem.Constant, axis: int) -> float:

@@ -4,7 +4,7 @@ from dolfinx_beztet.solvers.eigen import EigenSystem
 from dolfinx_beztet.solvers.elevation import ElevatedForm
 from dolfinx_beztet.solvers.general import NonlinearSystem
 from dolfinx_beztet.solvers.jit import compile_expression, compile_form, jit_options
-from dolfinx_beztet.solvers.linear import LinearSystem
+from dolfinx_beztet.solvers.linear import LinearSystem, relaxed_tolerance
 from dolfinx_beztet.solvers.matrix import BilinearForm
 
 __all__ = [
@@ -16,4 +16,5 @@ __all__ = [
     "compile_expression",
     "compile_form",
     "jit_options",
+    "relaxed_tolerance",
 ]

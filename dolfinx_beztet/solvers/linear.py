@@ -1,6 +1,8 @@
 """Symmetric positive definite systems that are solved again and again while their matrix drifts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,17 @@ from dolfinx_beztet.solvers.nodes import Nodes, unresisted_motions
 from dolfinx_beztet.solvers.petsc import NOT_DEFINITE
 from dolfinx_beztet.solvers.preconditioner import Preconditioner
 
-TOLERANCE = 3e-9  # of the error in the energy norm, relative to the solution
+_tolerance = ContextVar("tolerance", default=3e-9)  # of the error in the energy norm, relative to the solution
+
+
+@contextmanager
+def relaxed_tolerance(tolerance: float) -> Iterator[None]:
+    """Let every `LinearSystem` stop at this error within the block, whoever has made it."""
+    token = _tolerance.set(tolerance)
+    try:
+        yield
+    finally:
+        _tolerance.reset(token)
 
 
 class LinearSystem:
@@ -107,7 +119,7 @@ class LinearSystem:
             residual -= slope / stiffness * product
             gains.append(slope**2 / stiffness)
             energy += gains[-1]
-            if _remaining(gains) <= TOLERANCE**2 * energy:
+            if _remaining(gains) <= _tolerance.get() ** 2 * energy:
                 return True
         return False
 
@@ -117,7 +129,7 @@ class LinearSystem:
         energy, size = dot(solution, product), dot(solution, diagonal * solution)
         if not energy > 1e-16 * size:
             raise SolverError(NOT_DEFINITE)
-        return dot(residual, residual / diagonal) <= (30 * TOLERANCE) ** 2 * energy + 1e-26 * size
+        return dot(residual, residual / diagonal) <= (30 * _tolerance.get()) ** 2 * energy + 1e-26 * size
 
 
 def _remaining(gains: list[float]) -> float:
