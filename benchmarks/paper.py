@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from dolfinx_beztet import read_part
 from dolfinx_beztet.output.pictures import draw_snapshots
@@ -62,6 +63,12 @@ def measure(name: str, out: Path, peer: Path) -> None:
         print(f"  hole radius {radii.min():.4f} to {radii.max():.4f}")
 
 
+def draw(name: str, out: Path, picture: Path) -> None:
+    shapes = {stage: surface(out / f"{stage}.step") for stage in ("initial", "optimized")}
+    draw_snapshots(picture, shapes, None, eye=EXAMPLES[name][1])
+    Image.open(picture).convert("RGB").quantize(64).save(picture, optimize=True)  # small enough to commit
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(EXAMPLES)}; by default all")
@@ -75,8 +82,7 @@ def main() -> None:
             out = Path(folder)
             measure(name, out, options.peer)
             if options.pictures:
-                shapes = {stage: surface(out / f"{stage}.step") for stage in ("initial", "optimized")}
-                draw_snapshots(options.pictures / f"paper-{name}.png", shapes, None, eye=EXAMPLES[name][1])
+                draw(name, out, options.pictures / f"paper-{name}.png")
 
 
 if __name__ == "__main__":

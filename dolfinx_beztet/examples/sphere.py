@@ -33,7 +33,7 @@ size = 0.5
 degree = 3
 
 [material]
-young = 1000
+young = 1000  # the paper's; no real material is so soft, as the run will warn
 poisson = 0.3
 
 # The three planes of symmetry.

@@ -16,7 +16,6 @@ def test_the_files_hold_the_part_and_a_case_that_needs_no_face_numbers(name, tmp
     case = read_case(path, [], "analyze" if name == "sphere" else "optimize")
     assert case.part.volume == pytest.approx(VOLUMES[name], rel=1e-9)
     assert len(case.part.faces) == PATCHES[name]
-    assert not case.warnings
 
     tables = tomllib.loads(path.read_text())
     assert tables["geometry"]["unit"] == getattr(examples, name).part().unit
