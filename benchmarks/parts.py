@@ -39,6 +39,7 @@ class Study:
     reach: float
     spacing: float
     size: float
+    degree: int = 2
 
 
 STUDIES = {
@@ -52,7 +53,7 @@ STUDIES = {
     "io1-tu": Study("io1-tu-203.stp", "a flange with six holes", [27], [28], [25], (0, 1e3, 0), 1.5, 16, 14),
     "dm1": Study("dm1-id-214.stp", "two faces with holes", [10, 12], [1, 2, 3], [4], (1e3, 0, 0), 3, 25, 16),
     "as1": Study("as1-tu-203.stp", "a face with six holes", [1], [3], [6], (0, 0, -1e3), 6, 45, 30),
-    "mainbody": Study("MAINBODY_BACK.stp", "a thin freeform shell", [13, 14], [1], [17], (99, 0, 0), 0.3, 40, 30),
+    "mainbody": Study("MAINBODY_BACK.stp", "a thin freeform shell", [13, 14], [1], [17], (99, 0, 0), 0.3, 40, 30, 3),
     "nist-01": Study("nist_ctc_01.stp", "a face with 70 edges", [4], [1], [5], (0, 0, -1e4), 4, 150, 90),
 }
 # The turn, the shift in millimetres, and the unit of both the file and the case.
@@ -102,7 +103,7 @@ def write_case(path: Path, study: Study, file: Path, iterations: int, unit: str 
     scale = MILLIMETRES[unit]
     reach = study.reach / scale
     path.write_text(f"""{header(file, unit)}
-        mesh = {{ size = {study.size / scale}, degree = 2 }}
+        mesh = {{ size = {study.size / scale}, degree = {study.degree} }}
         support = [{{ on = {{ faces = {study.clamp} }} }}]
         load = [{{ on = {{ faces = {study.loaded} }}, force = {list(study.force)} }}]
         design = [{{ on = {{ faces = {study.design} }}, range = {[-reach, reach]}, spacing = {study.spacing / scale} }}]
@@ -138,7 +139,7 @@ def design(name: str, parts: Path, out: Path) -> list[object]:
     for suffix in ("step", "igs"):
         part = beztet.read_part(out / name / f"optimized.{suffix}", "mm")
         part.validate()
-        beztet.create_mesh(MPI.COMM_SELF, part, study.size, 2)
+        beztet.create_mesh(MPI.COMM_SELF, part, study.size, study.degree)
         errors.append(f"{part.volume / volume['final'] - 1:.0e}")
     changes = [f"{objective[key] / objective['initial'] - 1:+.1%}" for key in ("final", "verified")]
     sizes = [result["variables"], result["dofs"]]
