@@ -88,6 +88,11 @@ class _Reader:
         mesh = self._mesh(machines)
         optimizer = self._optimizer()
         design = None if purpose == "analyze" else self._design(is_needed=purpose == "optimize")
+        if design is not None and not faults.touch("mesh"):
+            with faults.under("design.spacing"):
+                check_memory(
+                    design.part, mesh.resolving(design), machines, "raise the spacing, which the mesh must resolve"
+                )
         if purpose == "optimize" and "objective" not in self._raw:
             faults.add("objective", 'The table is missing. Add [objective] with, say, minimize = "compliance".')
         flaws = self._flaws(is_fatal=purpose == "optimize")
@@ -194,7 +199,7 @@ class _Reader:
             )
         if self._part is not None and not self._faults.touch("mesh"):
             with self._faults.under("mesh.size"):
-                check_memory(self._part, mesh, machines)
+                check_memory(self._part, mesh, machines, "raise mesh.size and any local size")
         if mesh.motion == "paper" and self._material is not None:
             return replace(mesh, motion_poisson=self._material.poisson)
         return mesh
@@ -217,12 +222,12 @@ class _Reader:
                 return create_design(part, items)
             keep = select_all(part, (item.on for item in self._conditions if item.on is not None)).faces
             design = create_design(part, items, keep=keep, mirrors=mirror_faces(part, self._supports))
-            check_movable(design, self._supports)
+            check_movable(part, design.faces, self._supports)
             return design
         return None
 
     def _fingerprint(self) -> str:
-        """Where the files lie, what is probed and when to stop may all change without spoiling a checkpoint."""
+        """Where the files lie, what is probed and the most iterations may change without spoiling a checkpoint."""
         geometry = self._tables["geometry"]["geometry"]
         content = {
             key: given

@@ -33,15 +33,15 @@ def material_warnings(unit: str, material: Material) -> list[str]:
     return [] if is_plausible else [f"{given} fits no material in the units {system}. In these, steel has {steel}."]
 
 
-def check_memory(part: Part, mesh: MeshSettings, machines: int) -> None:
+def check_memory(part: Part, mesh: MeshSettings, machines: int, cure: str) -> None:
     unknowns = estimate_unknowns(part, mesh.size, mesh.degree, mesh.refinements, mesh.local, mesh.curvature)
     needed = unknowns * _BYTES_PER_UNKNOWN * max(0.5, (mesh.degree / 3) ** 1.5)
     available = machines * _machine_memory()
     if needed > available:
         raise InputError(
             f"This mesh would have about {unknowns:.2g} unknowns and need about {needed / 1e9:.3g} GB of memory, "
-            f"and there are {available / 1e9:.3g} GB. The part's diagonal is {part.diagonal:.4g} {part.unit}: raise "
-            "mesh.size and any local size, lower mesh.degree or mesh.refinements, or use more machines."
+            f"and there are {available / 1e9:.3g} GB. The part's diagonal is {part.diagonal:.4g} {part.unit}: "
+            f"{cure}, lower mesh.degree or mesh.refinements, or use more machines."
         )
 
 

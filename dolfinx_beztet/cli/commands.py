@@ -58,7 +58,7 @@ def analyze(case_file: CaseFile, out: Out = None, overrides: Overrides = None, o
     from dolfinx_beztet.cli.display import show_result
     from dolfinx_beztet.jobs import analyze_case
 
-    out = _folder(out, case.name, overwrite)
+    out = _folder(out, f"{case.name}-analysis", overwrite)
     show_result(analyze_case(world(), case, out, overwrite), out, case.warnings)
     return 0
 

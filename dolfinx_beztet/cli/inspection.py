@@ -8,6 +8,7 @@ from dolfinx_beztet.cad import Summary, summarize
 from dolfinx_beztet.cli.display import say, show_table
 from dolfinx_beztet.files import write_atomically
 from dolfinx_beztet.output import draw_part, starter_case, write_inspection
+from dolfinx_beztet.output.folder import make_folder
 
 
 def inspect_part(path: Path, unit: str | None, solid: int | None, as_json: bool, out: Path | None) -> None:
@@ -34,7 +35,7 @@ def _describe(summary: Summary) -> None:
 
 
 def _write_files(summary: Summary, path: Path, folder: Path, is_quiet: bool) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     solid = summary.solid if len(summary.volumes) > 1 else None
     name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     write_inspection(summary.part, folder / "inspect.html", name, solid)

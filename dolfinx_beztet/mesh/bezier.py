@@ -51,6 +51,7 @@ class BezierMesh:
     boundary: BoundaryNodes
     gap: float
     revision: int = field(default=0, init=False)  # counts the calls of `move`
+    moving_faces: tuple[int, ...] = field(default=(), init=False)  # set by whatever will move the mesh
     generated_points: np.ndarray = field(init=False, repr=False)  # X before any move: the baseline of distortion
 
     def __post_init__(self) -> None:
@@ -106,10 +107,12 @@ class BezierMesh:
         return function
 
     def dirichletbc(self, data: fields.FieldData, on: Selector, V: fem.FunctionSpace) -> fem.DirichletBC:
-        """Prescribe `data`, as for `interpolate`, on the selected faces and edges. V may be a subspace. Collective."""
+        """Prescribe a Function, or data as for `interpolate`, on a selection. V may be a subspace. Collective."""
         picked = select(self.part, on)
         is_subspace = len(V.component()) > 0
-        values = self.interpolate(fem.Function(V.collapse()[0] if is_subspace else V), data)
+        values = data
+        if not isinstance(values, fem.Function):
+            values = self.interpolate(fem.Function(V.collapse()[0] if is_subspace else V), data)
         spaces = (V, values.function_space) if is_subspace else V
         found = []
         for tags, numbers in ((self.facet_tags, picked.faces), (self.ridge_tags, picked.edges)):
@@ -125,7 +128,9 @@ class BezierMesh:
 
         Where cells meet, the result is their mean.
         """
-        points = np.asarray(points, dtype=float).reshape(-1, 3)
+        points = np.atleast_2d(np.asarray(points, dtype=float))
+        if points.shape[1:] != (3,):
+            raise InputError(f"The points have shape {points.shape}. Give them as rows of x, y and z: (k, 3).")
         owned = self.control_nets()[: self.mesh.topology.index_map(3).size_local]
         reach = 4 * self.gap + 1e-4 * self.part.diagonal
         values = fields.locate(self.mesh.comm, owned, self.degree, points, reach).evaluate(

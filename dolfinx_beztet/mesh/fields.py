@@ -8,6 +8,7 @@ from dolfinx import fem
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
+from ufl.classes import Expr
 
 from dolfinx_beztet.element import barycentric, bernstein_element, tabulate
 from dolfinx_beztet.errors import InputError
@@ -30,15 +31,28 @@ def interpolate(function: fem.Function, data: FieldData, nets: np.ndarray, degre
     if space.ufl_element().is_mixed:
         raise InputError("A mixed function is interpolated one part at a time: pass function.sub(i).")
     mapped = (tabulate(degree, space.element.interpolation_points) @ nets).reshape(-1, 4).T
-    shape = (len(rational), mapped.shape[1])
     with together(space.mesh.comm):
-        values = np.asarray(data(mapped[:3] / mapped[3]) if callable(data) else np.reshape(data, (-1, 1)), dtype=float)
-        if values.shape not in (shape, (shape[0], 1), (1, 1)) and values.size != shape[0] * shape[1]:
-            raise InputError(f"The data has shape {values.shape}, but the function needs {shape[0]} values a point.")
-        values = values.reshape(shape) if values.size == shape[0] * shape[1] else np.broadcast_to(values, shape)
+        values = _values_at(mapped[:3] / mapped[3], data, function.ufl_shape)
     coefficients = np.ascontiguousarray(values * mapped[3] if rational.all() else values)
     function.interpolate(lambda _: coefficients, np.arange(len(nets), dtype=np.int32))
     function.x.scatter_forward()
+
+
+def _values_at(points: np.ndarray, data: FieldData, shape: tuple[int, ...]) -> np.ndarray:
+    """The data at points (3, k): (components, k)."""
+    if isinstance(data, fem.Constant):
+        data = data.value
+    if isinstance(data, Expr):
+        raise InputError("Data is a number, an array, a Constant or a callable of the points, not a UFL expression.")
+    size, count = int(np.prod(shape)), points.shape[1]
+    values = np.asarray(data(points) if callable(data) else data, dtype=float)
+    if callable(data) and values.shape in ((*shape, count), (size, count)):
+        return values.reshape(size, count)
+    if values.shape in ((), shape, (size, 1)):
+        return np.broadcast_to(values.reshape(-1, 1), (size, count))
+    raise InputError(
+        f"The data has shape {values.shape}. This function takes {shape}, or {(*shape, count)} at the points."
+    )
 
 
 @dataclass(frozen=True)

@@ -58,17 +58,24 @@ class GeometryMap(MultiFunction):
         """`tags` gives meaning to the subdomain numbers of measures that carry no data of their own."""
         if not isinstance(form, ufl.Form):
             raise FormError(f"pull_back takes a UFL form or expression, not {type(form).__name__}.")
-        return ufl.Form([self._map_integral(integral, tags) for integral in form.integrals()])
+        mapped = [self._map_integral(integral, tags) for integral in form.integrals()]
+        # DOLFINx takes the first set of tags of each kind of integral for all of that kind.
+        shared: dict[str, Any] = {}
+        for integral in mapped:
+            kind, data = integral.integral_type(), integral.subdomain_data()
+            if data is not None and shared.setdefault(kind, data) is not data:
+                raise FormError(f"The form's {kind} integrals use different subdomain_data. Give them all the same.")
+        return ufl.Form([each.reconstruct(subdomain_data=shared.get(each.integral_type())) for each in mapped])
 
     def _map_integral(self, integral: ufl.Integral, tags: Mapping[str, MeshTags]) -> ufl.Integral:
         if integral.ufl_domain() != self._domain:
             raise FormError("The form is written on another mesh. Write it on bezier.mesh.")
         kind, data = integral.integral_type(), integral.subdomain_data()
         integrand = self.map_expression(integral.integrand()) * self._size_ratio(kind)
-        if data is None:
-            data = tags.get(kind)
         if data is None and integral.subdomain_id() != "everywhere":
-            raise FormError(f"The {kind} integral over subdomain {integral.subdomain_id()} needs subdomain_data.")
+            if kind not in tags:
+                raise FormError(f"The {kind} integral over subdomain {integral.subdomain_id()} needs subdomain_data.")
+            data = tags[kind]
         metadata = dict(integral.metadata())
         if "quadrature_degree" not in metadata and metadata.get("quadrature_rule") != "custom":
             metadata["quadrature_degree"] = self._quadrature_degree(integral)
@@ -80,8 +87,8 @@ class GeometryMap(MultiFunction):
         estimate = min(estimate, 2 * self._degree + 2)
         if self._weights is None or self._degree == 1:
             return estimate
-        # det F has degree 3 (p - 1): below that, neither the volume nor the patch test is right.
-        return max(estimate + 2, 3 * (self._degree - 1))
+        # det F has degree 3 (p - 1), and a pressure's work one more: the volume and the patch test need that much.
+        return max(estimate + 2, 3 * (self._degree - 1) + (integral.integral_type() != "cell"))
 
     def _size_ratio(self, kind: str) -> Expr:
         if kind == "cell":

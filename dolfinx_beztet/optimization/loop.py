@@ -6,7 +6,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
+from dolfinx_beztet.errors import BeztetError, MeshError
 from dolfinx_beztet.mesh import Quality
 from dolfinx_beztet.mma import MMA
 from dolfinx_beztet.optimization.model import Model
@@ -115,7 +115,7 @@ class Loop:
                     self.part = self.problem.design.reshape(trial)
                     return quality, is_strained
                 trial = safer
-            except (ShapeError, MeshError, SolverError) as error:
+            except BeztetError as error:
                 self.progress.obstacle = str(error)
                 is_strained |= isinstance(error, MeshError)
                 trial = self._mma.shorten(trial)

@@ -1,8 +1,7 @@
 """The problem's responses as functions of the design variables, on a mesh that follows them."""
 
 import gc
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from mpi4py import MPI
@@ -10,8 +9,8 @@ from petsc4py import PETSc
 
 from dolfinx_beztet.design import Thickness
 from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.mesh import LocalSize, Quality, default_size, measure_quality
-from dolfinx_beztet.optimization.problem import MeshSettings, Problem
+from dolfinx_beztet.mesh import Quality, measure_quality
+from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.physics import Motion, Response
 
 
@@ -28,12 +27,19 @@ class Model:
         self.variables = np.array(anchors[0] if len(anchors) else design.start, dtype=float)
         self.anchors = [self.variables]
         part = design.part if np.array_equal(self.variables, design.start) else design.reshape(self.variables)
-        self.bezier = _resolving_the_net(problem).create(comm, part)
+        self.bezier = settings.resolving(design).create(comm, part)
         self._motion = Motion(self.bezier, design, self.variables, settings.motion, settings.motion_poisson)
         for variables in anchors[1:]:
             self.move(variables)
             self.anchor()
         self.responses = problem.physics(self.bezier)
+        self._followed = {
+            name: _Wall(response, lambda: self.variables) if isinstance(response, Thickness) else response
+            for name, response in self.responses.items()
+        }
+        for name, response in self._followed.items():
+            if not isinstance(response, Response):
+                raise InputError(f'"{name}" is no response but a {type(response).__name__}. Wrap a form in Functional.')
         for name in problem.steering:
             if name not in self.responses:
                 raise InputError(f'The physics has no response "{name}". It has {", ".join(self.responses)}.')
@@ -56,38 +62,42 @@ class Model:
         return Model(self.comm, self.problem, [self.variables])
 
     def is_peak(self, name: str) -> bool:
-        response = self.responses[name]
-        return isinstance(response, Thickness) or response.is_peak
+        return self._followed[name].is_peak
 
     def value(self, name: str) -> float:
-        response = self.responses[name]
-        return response.value(self.variables) if isinstance(response, Thickness) else response.value()
+        return self._followed[name].value()
 
     def values(self) -> dict[str, float]:
         return {name: self.value(name) for name in self.responses}
 
     def smooth(self, name: str, sharpness: float) -> float:
-        response = self.responses[name]
-        if isinstance(response, Thickness):
-            return response.measure(self.variables, sharpness)[1]
-        return response.smooth(sharpness)
+        return self._followed[name].smooth(sharpness)
+
+    def stretch(self, name: str, sharpness: float) -> float:
+        return self._followed[name].stretch(sharpness)
 
     def gradient(self, name: str, sharpness: float) -> np.ndarray:
-        response = self.responses[name]
-        if isinstance(response, Thickness):
-            return response.measure(self.variables, sharpness)[2]
-        return self._motion.transpose(response.gradient(sharpness))
+        response = self._followed[name]
+        gradient = response.gradient(sharpness)
+        return gradient if isinstance(response, _Wall) else self._motion.transpose(gradient)
 
     def warnings(self) -> list[str]:
-        steering = (self.responses[name] for name in self.problem.steering)
-        return [warning for response in steering if isinstance(response, Response) for warning in response.warnings()]
+        return [warning for name in self.problem.steering for warning in self._followed[name].warnings()]
 
 
-def _resolving_the_net(problem: Problem) -> MeshSettings:
-    """The optimiser would exploit any wave of a control net that is too short for the mesh to feel."""
-    design, settings = problem.design, problem.mesh
-    size = settings.size or default_size(design.part)
-    per_spacing = settings.degree / settings.nodes_per_spacing * 2**settings.refinements
-    needed = {face: per_spacing * spacing for face, spacing in design.spacings.items()}
-    finer = [LocalSize({"faces": [face]}, local) for face, local in needed.items() if local < size]
-    return replace(settings, local=(*settings.local, *finer))
+class _Wall(Response):
+    """A thickness as a response. It is measured on the CAD faces, so its gradient is by the variables already."""
+
+    is_peak = True
+
+    def __init__(self, thickness: Thickness, variables: Callable[[], np.ndarray]) -> None:
+        self._thickness, self._variables = thickness, variables
+
+    def value(self) -> float:
+        return self._thickness.value(self._variables())
+
+    def smooth(self, sharpness: float) -> float:
+        return self._thickness.measure(self._variables(), sharpness)[1]
+
+    def gradient(self, sharpness: float) -> np.ndarray:
+        return self._thickness.measure(self._variables(), sharpness)[2]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from mpi4py import MPI
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.errors import MeshError
+from dolfinx_beztet.errors import BeztetError
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
@@ -33,11 +33,16 @@ def conclude(loop: Loop, status: Status) -> Result:
     progress, problem, part = loop.progress, loop.problem, loop.part
     warnings = list(progress.warnings)
     if status != "converged" and progress.best != progress.history[-1].number:
-        quality = loop.model.move(progress.best_variables)
-        if quality.jacobian <= 0 or quality.distortion > problem.mesh.max_distortion:
-            loop.model = loop.model.remeshed()
-        part = problem.design.reshape(progress.best_variables)
-        warnings.append(f"The result is the design of iteration {progress.best}, the best of the run, not the last.")
+        try:
+            part = _return_to_best(loop)
+            warnings.append(
+                f"The result is the design of iteration {progress.best}, the best of the run, not the last."
+            )
+        except BeztetError as error:
+            loop.model.move(progress.variables)
+            warnings.append(
+                f"Iteration {progress.best} was better than this last one, but cannot be analysed again. {error}"
+            )
     final = loop.model.values()
     warnings += loop.model.warnings()
     if status in ("stalled", "infeasible"):
@@ -66,12 +71,22 @@ def conclude(loop: Loop, status: Status) -> Result:
     )
 
 
+def _return_to_best(loop: Loop) -> Part:
+    best, model = loop.progress.best_variables, loop.model
+    quality = model.move(best)
+    if quality.jacobian <= 0 or quality.distortion > loop.problem.mesh.max_distortion:
+        model = model.remeshed()
+    model.values()
+    loop.model = model
+    return loop.problem.design.reshape(best)
+
+
 def verify(model: Model, result: Result) -> None:
     """Add the responses on a fresh mesh of the final solid, and a warning where they differ. Collective."""
     try:
         result.verified = model.remeshed().values()
-    except MeshError as error:
-        result.warnings.append(f"The final solid could not be meshed afresh, so its values are not verified. {error}")
+    except BeztetError as error:
+        result.warnings.append(f"The final solid could not be analysed afresh, so its values are not verified. {error}")
         return
     tolerance = model.problem.optimizer.verify_tolerance
     for name in model.problem.steering:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from mpi4py import MPI
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design import Design, Thickness
 from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.mesh import BezierMesh, LocalSize, create_mesh
+from dolfinx_beztet.mesh import BezierMesh, LocalSize, create_mesh, default_size
 from dolfinx_beztet.mma import Settings
 from dolfinx_beztet.optimization.records import Limit
 from dolfinx_beztet.physics import MotionScheme, Response
@@ -43,6 +43,14 @@ class MeshSettings:
             raise InputError(f"nodes_per_spacing = {self.nodes_per_spacing} must be above zero.")
         if not self.max_distortion > 1:
             raise InputError(f"max_distortion = {self.max_distortion} must be above 1, the value of a fresh mesh.")
+
+    def resolving(self, design: Design) -> "MeshSettings":
+        """With finer design faces if need be: the optimiser would exploit a wave that the mesh cannot feel."""
+        size = self.size or default_size(design.part)
+        per_spacing = self.degree / self.nodes_per_spacing * 2**self.refinements
+        needed = {face: per_spacing * spacing for face, spacing in design.spacings.items()}
+        finer = [LocalSize({"faces": [face]}, local) for face, local in needed.items() if local < size]
+        return replace(self, local=(*self.local, *finer))
 
     def create(self, comm: MPI.Comm, part: Part) -> BezierMesh:
         return create_mesh(

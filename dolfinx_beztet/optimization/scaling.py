@@ -46,23 +46,23 @@ class ScaledProblem:
         self._factors = signs / scales
         self._offsets = np.array([0.0, *(limit.value for limit in limits)])
         self.responses = {name: model.value(name) for name in problem.steering}
-        self._corrections = {
-            name: value / model.smooth(name, sharpness) if value and model.is_peak(name) else 1.0
-            for name, value in self.responses.items()
-        }
+        self._stretches = {name: model.stretch(name, sharpness) for name in self.responses}
+        self._shifts = {name: self.responses[name] - value for name, value in self._stretched().items()}
         design = problem.design
         # Roughness counts in control spacings, so this weight keeps the shortest free wave the same on any net.
         weight = problem.optimizer.smoothing * (len(design.start) / len(design.faces) / _FINE_NET) ** 2
         self._roughness = design.roughness * (weight / np.mean((design.upper - design.lower) ** 2))
         self.values = self._scale(self.responses)
-        gradients = {name: factor * model.gradient(name, sharpness) for name, factor in self._corrections.items()}
+        gradients = {name: factor * model.gradient(name, sharpness) for name, factor in self._stretches.items()}
         self.gradients = self._factors[:, None] * [gradients[name] for name in self._names]
         self.gradients[0] += 2 * self._roughness @ (model.variables - design.start)
 
     def evaluate(self) -> np.ndarray:
         """The objective and the constraints at the design to which the model has moved since."""
-        corrections = self._corrections.items()
-        return self._scale({name: factor * self._model.smooth(name, self._sharpness) for name, factor in corrections})
+        return self._scale({name: value + self._shifts[name] for name, value in self._stretched().items()})
+
+    def _stretched(self) -> dict[str, float]:
+        return {name: factor * self._model.smooth(name, self._sharpness) for name, factor in self._stretches.items()}
 
     def _scale(self, responses: dict[str, float]) -> np.ndarray:
         values = self._factors * ([responses[name] for name in self._names] - self._offsets)

@@ -1,8 +1,10 @@
 """The output folder: claiming it without losing what is there, and filling it as a run goes."""
 
 import fcntl
+import re
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO
 
 from dolfinx_beztet.cad import Part, write_part
@@ -13,12 +15,27 @@ from dolfinx_beztet.output.tables import write_history
 
 CHECKPOINT = "checkpoint.json"
 # What only the end of a run writes, and would be out of date as soon as a resumed run takes a step.
-_FINAL_FILES = ("result.json", "optimized.igs", "report.html", "solution.vtu", "solution.pvtu", "solution_[0-9]*.vtu")
-_RUN_FILES = (*_FINAL_FILES, CHECKPOINT, "optimized.step", "history.csv", "iterations/[0-9][0-9][0-9][0-9]*.step")
+_FINAL_FILES = r"result\.json|optimized\.igs|report\.html|solution\.p?vtu|solution_\d+\.vtu"
+_RUN_FILES = _FINAL_FILES + r"|checkpoint\.json|optimized\.step|history\.csv|iterations/\d{4,}\.step"
+
+
+def _find(folder: Path, pattern: str) -> list[Path]:
+    candidates = [*folder.glob("*"), *folder.glob("iterations/*")]
+    return [path for path in candidates if re.fullmatch(pattern, path.relative_to(folder).as_posix())]
 
 
 def holds_a_run(folder: Path) -> bool:
-    return any((folder / name).exists() for name in ("result.json", CHECKPOINT, "optimized.step", "optimized.igs"))
+    """Whether any file there has a name that a run would write."""
+    return bool(_find(folder, _RUN_FILES))
+
+
+def make_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=path).close()
+    except OSError as error:
+        raise InputError(f"{path} cannot be written to: {error.strerror}. Name another with --out.") from error
+    return path
 
 
 def default_folder(name: str, latest: bool) -> Path:
@@ -36,13 +53,13 @@ class OutputFolder:
 
     def __init__(self, path: Path, resume: bool = False, overwrite: bool = False, source: Path | None = None) -> None:
         self.path = path
-        if source is not None and any(source.resolve() == found.resolve() for found in self._find(_RUN_FILES)):
+        if source is not None and any(source.resolve() == found.resolve() for found in _find(self.path, _RUN_FILES)):
             raise InputError(f"The part {source} would be overwritten by this run. Name another folder with --out.")
         self._lock = self._claim()
         self.is_resumed = resume and (path / CHECKPOINT).exists()
         # A run that was killed before its first checkpoint has nothing to lose, and starts over.
-        is_unfinished = resume and not any(self._find(_FINAL_FILES)) and not any(self._find(("iterations/0001.step",)))
-        if holds_a_run(path) and not (overwrite or self.is_resumed or is_unfinished):
+        has_just_begun = (path / "iterations" / "0000.step").exists() and not (path / "history.csv").exists()
+        if holds_a_run(path) and not (overwrite or self.is_resumed or (resume and has_just_begun)):
             cure = "It has no checkpoint to resume from" if resume else "Continue an optimisation with --resume"
             raise InputError(
                 f"{path} holds an earlier result. {cure}; "
@@ -50,11 +67,7 @@ class OutputFolder:
             )
 
     def _claim(self) -> IO[str]:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / ".lock").open("w")
-        except OSError as error:
-            raise InputError(f"{self.path} cannot be written to: {error.strerror}. Name another with --out.") from error
+        lock = (make_folder(self.path) / ".lock").open("w")
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError as error:
@@ -66,12 +79,9 @@ class OutputFolder:
     def release(self) -> None:
         self._lock.close()
 
-    def _find(self, patterns: tuple[str, ...]) -> list[Path]:
-        return [found for pattern in patterns for found in self.path.glob(pattern)]
-
     def clear(self) -> None:
         """Remove an earlier run's files, and only those, once there is something to put in their place."""
-        for found in self._find(_RUN_FILES):
+        for found in _find(self.path, _RUN_FILES):
             found.unlink()
 
     def record(self, progress: Progress, part: Part, fingerprint: str) -> None:
@@ -80,7 +90,7 @@ class OutputFolder:
         solid = self.path / "iterations" / f"{number:04}.step"
         solid.parent.mkdir(exist_ok=True)
         write_part(part, solid)
-        for outdated in self._find(_FINAL_FILES):
+        for outdated in _find(self.path, _FINAL_FILES):
             outdated.unlink()
         if progress.best == number:
             write_atomically(self.path / "optimized.step", solid.read_bytes())

@@ -91,12 +91,13 @@ def _export(part: Part, folder: Path) -> list[str]:
 def _probes(case: Case, elasticity: Elasticity, result: Result) -> list[dict[str, Any]]:
     probes = []
     for probe in case.probes:
+        case_name = elasticity.cases[0] if probe.case is None else probe.case
         try:
-            displacement, stress = (values[0].tolist() for values in elasticity.probe([probe.at], probe.case))
+            displacement, stress = (values[0].tolist() for values in elasticity.probe([probe.at], case_name))
         except InputError:
             displacement = stress = None
             result.warnings.append(f"The probe at {probe.at} lies outside the final part, so it has no values.")
-        probes.append({**probe.given(), "displacement": displacement, "stress": stress})
+        probes.append({"at": probe.at, "case": case_name, "displacement": displacement, "stress": stress})
     return probes
 
 

@@ -22,7 +22,7 @@ from dolfinx_beztet.physics.response import Response
 from dolfinx_beztet.physics.state import Functional
 from dolfinx_beztet.physics.statics import Compliance, LoadCase, Operator, Stiffness, hooke
 from dolfinx_beztet.physics.stress import PeakStress
-from dolfinx_beztet.physics.supports import check_held, check_support
+from dolfinx_beztet.physics.supports import check_held, check_movable, check_support
 from dolfinx_beztet.physics.terms import CellTerm
 
 
@@ -65,6 +65,7 @@ class Elasticity:
         self.cases = load_case_names(supports, loads)
         for support in supports:
             check_support(bezier.part, support)
+        check_movable(bezier.part, bezier.moving_faces, supports)
         if self.cases:
             check_held(bezier.part, supports)
         self._material, self._masses, self._conditions = material, masses, (supports, loads)

@@ -34,6 +34,7 @@ class Motion:
         self, bezier: BezierMesh, design: Design, variables: np.ndarray, scheme: MotionScheme, poisson: float
     ) -> None:
         self._bezier = bezier
+        bezier.moving_faces = design.faces
         is_prescribed, self._prescribed = _design_motion(bezier, design)
         free = _slip_projectors(bezier) * ~is_prescribed[:, None, None]
         weights, cell_nodes = bezier.weights.x.array, bezier.functionspace().dofmap.list

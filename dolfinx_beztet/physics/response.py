@@ -28,6 +28,10 @@ class Response(ABC):
         It holds for motions that bend only the cells which the mesh marks as `curved`.
         """
 
+    def stretch(self, sharpness: float) -> float:
+        """The factor on the stand-in that best mimics the value nearby; what then remains is a shift."""
+        return self.value() / self.smooth(sharpness) if self.is_peak and self.value() else 1.0
+
     def warnings(self) -> list[str]:
         """Reasons, in plain words, to distrust the present value."""
         return []
@@ -81,6 +85,9 @@ class _Combination(Response):
         partials = self._apply(lambda response: response.smooth(sharpness))[1:]
         pairs = zip(partials, self._responses, strict=False)
         return np.sum([partial * response.gradient(sharpness) for partial, response in pairs], axis=0)
+
+    def stretch(self, sharpness: float) -> float:
+        return 1.0  # A difference such as stress - 200 and its stand-in need not even share their sign.
 
     def warnings(self) -> list[str]:
         return [warning for response in self._responses for warning in response.warnings()]

@@ -24,19 +24,28 @@ class Solution(ABC):
     def __init__(self, bezier: BezierMesh, function: fem.Function) -> None:
         self.bezier = bezier
         self.function = function
-        self._revision = -1
+        self.solves = 0
+        self._solved_for: tuple[int, ...] = ()
         setattr(function, _MARK, self)
 
     def update(self) -> fem.Function:
-        """The Function, solved for again if the mesh has moved since."""
-        if self._revision != self.bezier.revision:
+        """The Function, solved for again if the mesh has moved since, or a state that it depends on has changed."""
+        if self._solved_for != self._inputs():
             self.solve()
-            self._revision = self.bezier.revision
         return self.function
 
-    @abstractmethod
     def solve(self) -> None:
         """Solve now, as is needed after changing a Constant."""
+        inputs = self._inputs()
+        self._solve()
+        self._solved_for, self.solves = inputs, self.solves + 1
+
+    def _inputs(self) -> tuple[int, ...]:
+        """Brings what the Function depends on up to date, and tells its versions."""
+        return (self.bezier.revision,)
+
+    @abstractmethod
+    def _solve(self) -> None: ...
 
     @abstractmethod
     def sensitivity(self, derivative: np.ndarray, adjoint: fem.Function) -> np.ndarray:
@@ -51,26 +60,37 @@ class Dependence:
 
     def __init__(self, bezier: BezierMesh, form: ufl.Form, held: fem.Function | None = None) -> None:
         self.integral = Integral(bezier, form)
-        self._adjoints: dict[Solution, fem.Function] = {
-            getattr(function, _MARK): fem.Function(function.function_space)
-            for function in form.coefficients()
-            if hasattr(function, _MARK) and function is not held
-        }
+        self._functions = [function for function in form.coefficients() if function is not held]
+        self._adjoints: dict[Solution, fem.Function] = {}
+        if any(len(function.function_space.component()) for function in self._functions):
+            raise FormError("The form holds u.sub(i) or u.split(), which hides u from its adjoint. Use ufl.split(u).")
 
-    def update(self) -> None:
-        for solution in self._adjoints:
+    def update(self) -> list[Solution]:
+        """The solutions in the form, up to date. They are looked up anew, as one may have been declared since."""
+        solutions = [getattr(function, _MARK) for function in self._functions if hasattr(function, _MARK)]
+        for solution in solutions:
             solution.update()
+        return solutions
+
+    def reaches(self, function: fem.Function) -> bool:
+        """Whether the form depends on the Function, itself or through states."""
+        states = (getattr(own, _MARK, None) for own in self._functions)
+        return function in self._functions or any(
+            state.weighted_residual.reaches(function) for state in states if isinstance(state, State)
+        )
 
     def gradient(self) -> np.ndarray:
-        self.update()
+        solutions = self.update()
         gradient = self.integral.shape_gradient()
-        for solution, adjoint in self._adjoints.items():
-            gradient += solution.sensitivity(self.integral.derivative(solution.function), adjoint)
+        for solution in solutions:
+            if solution not in self._adjoints:
+                self._adjoints[solution] = fem.Function(solution.function.function_space)
+            gradient += solution.sensitivity(self.integral.derivative(solution.function), self._adjoints[solution])
         return gradient
 
 
 class Functional(Response):
-    """The value of a scalar form, written in ordinary UFL, of the shape and of any states made before it."""
+    """The value of a scalar form, written in ordinary UFL, of the shape and of any states."""
 
     def __init__(self, bezier: BezierMesh, form: ufl.Form) -> None:
         if not isinstance(form, ufl.Form) or form.arguments():
@@ -101,17 +121,21 @@ class State(Solution):
     ) -> None:
         if len(residual.arguments()) != 1 or unknown not in residual.coefficients():
             raise FormError("A residual holds the unknown Function and one TestFunction, and no TrialFunction.")
-        super().__init__(bezier, unknown)
         mapped = bezier.pull_back(residual)
         self._system = NonlinearSystem(mapped, unknown, bcs, petsc_options)
         self._multiplier = fem.Function(unknown.function_space)
-        self._weighted_residual = Dependence(bezier, ufl.action(mapped, self._multiplier), held=unknown)
+        self.weighted_residual = Dependence(bezier, ufl.action(mapped, self._multiplier), held=unknown)
+        if self.weighted_residual.reaches(unknown):
+            raise FormError("Two states depend on each other. Solve for both as one Function of a mixed space.")
+        super().__init__(bezier, unknown)
 
-    def solve(self) -> None:
-        self._weighted_residual.update()
+    def _inputs(self) -> tuple[int, ...]:
+        return (self.bezier.revision, *(solution.solves for solution in self.weighted_residual.update()))
+
+    def _solve(self) -> None:
         self._system.solve()
 
     def sensitivity(self, derivative: np.ndarray, adjoint: fem.Function) -> np.ndarray:
         self._system.solve_adjoint(derivative, adjoint)
         self._multiplier.x.array[:] = adjoint.x.array
-        return -self._weighted_residual.gradient()
+        return -self.weighted_residual.gradient()

@@ -74,13 +74,14 @@ class Stiffness(Operator):
         self.is_imposed = bezier.mesh.comm.allreduce(int(imposed.any())) > 0
         self._petsc_options = petsc_options
         self._system: LinearSystem | None = None
+        self._system_forms = self._forms
         self._revision = -1
 
     def system(self) -> LinearSystem:
         bezier = self._bezier
         if self._system is None or self._revision != bezier.revision:
-            before = self._forms
-            if self.forms() is not before or self._system is None:
+            if self.forms() is not self._system_forms or self._system is None:
+                self._system_forms = self._forms
                 self._system = LinearSystem(
                     self._forms,
                     self.free,
@@ -105,7 +106,7 @@ class LoadCase(Solution):
         self._unimposed, self._virtual = fem.Function(space), fem.Function(space)
         self._force = np.zeros_like(owned(self.function.x))
 
-    def solve(self) -> None:
+    def _solve(self) -> None:
         stiffness = self._stiffness
         system = stiffness.system()
         self._force[:] = 0

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dolfinx_beztet.cad import Part, select
-from dolfinx_beztet.design import Design
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.parallel import together
@@ -32,7 +31,7 @@ def hold(bezier: BezierMesh, supports: Sequence[Support]) -> tuple[np.ndarray, n
     held, pulled, imposed = np.zeros((count, 3, 3)), np.zeros((count, 3)), np.zeros((count, 3))
     with together(bezier.mesh.comm):
         demands = [
-            (nodes, projectors, np.asarray(support.displacement or (0.0, 0.0, 0.0), dtype=float))
+            (nodes, projectors, np.zeros(3) if support.displacement is None else np.asarray(support.displacement))
             for support in supports
             if support.stiffness is None
             for nodes, projectors in _held_nodes(bezier, support)
@@ -93,11 +92,11 @@ def check_support(part: Part, support: Support) -> None:
         raise InputError("A mount lies on faces or on edges, not on both. Split it in two.")
 
 
-def check_movable(design: Design, supports: Sequence[Support]) -> None:
+def check_movable(part: Part, moving_faces: Sequence[int], supports: Sequence[Support]) -> None:
     """Held directions are taken once per mesh, so they cannot follow a face that turns."""
     for support in supports:
         if support.fix == "normal" and support.stiffness is None:
-            for number in set(select(design.part, support.on).faces) & set(design.faces):
+            for number in set(select(part, support.on).faces) & set(moving_faces):
                 raise InputError(
                     f'Face {number} may move, and has a support with fix = "normal". Hold it along axes, or keep it.'
                 )

@@ -38,6 +38,10 @@ FAULTS = {
     "degree zero": (("degree = 3", "degree = 0"), r"mesh\.degree"),
     "mesh too large": (("size = 2.0", "size = 0.001"), r"mesh\.size.*GB"),
     "too many refinements": (("size = 2.0", "size = 2.0\nrefinements = 7"), r"mesh\.size.*GB"),
+    "net too fine to mesh": (
+        ["--set", "design.spacing=0.02", "--set", "mesh.nodes_per_spacing=4"],
+        r"design\.spacing.*GB",
+    ),
     "no load": ((LOAD, ""), "Nothing loads the part"),
     "zero load": (("-1e6", "0"), "load is zero"),
     "load on the clamp": ((LOAD, LOAD.replace("x = 30, z = 0", "x = 0")), r"load\[0\].*held"),

@@ -56,3 +56,10 @@ def test_an_earlier_result_is_kept(beztet, small_beam, optimized_beam, tmp_path)
     (out / "notes.txt").touch()
     assert beztet("analyze", *small_beam, "--overwrite", out=out).result["status"] == "analyzed"
     assert (out / "notes.txt").exists() and not (out / "optimized.step").exists()
+
+
+@pytest.mark.parametrize("name", ["history.csv", "optimized.step"])
+def test_a_file_of_the_users_own_is_kept(beztet, small_beam, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    beztet("optimize", *small_beam, "--resume", out=tmp_path, status=2)
+    assert (tmp_path / name).read_text() == "mine"

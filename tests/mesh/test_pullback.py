@@ -4,6 +4,7 @@ import pytest
 import ufl
 from dolfinx import fem
 from dolfinx.fem.petsc import LinearProblem
+from dolfinx.mesh import meshtags
 from mpi4py import MPI
 from scipy.spatial.transform import Rotation
 
@@ -128,3 +129,20 @@ def test_poisson_is_the_same_on_two_ranks(data, on_ranks):
 def test_what_cannot_be_mapped_is_refused_by_name(bezier, write, name):
     with pytest.raises(beztet.FormError, match=name):
         bezier.pull_back(write(bezier, ufl.TestFunction(bezier.functionspace())))
+
+
+def test_data_of_the_wrong_shape_is_refused_and_not_scrambled(bezier):
+    u = fem.Function(bezier.functionspace((3,)))
+    with pytest.raises(beztet.InputError, match="shape"):
+        bezier.interpolate(u, lambda x: x.T)
+    with pytest.raises(beztet.InputError, match="shape"):
+        bezier.evaluate(u, np.ones((3, 2)))
+    bezier.interpolate(u, fem.Constant(bezier.mesh, (1.0, 2.0, 3.0)))
+    np.testing.assert_allclose(bezier.evaluate(u, CENTRE + ROTATION @ [1, 1, 1]), [[1, 2, 3]])
+
+
+def test_the_users_own_tags_mix_with_a_plain_measure(bezier):
+    own = meshtags(bezier.mesh, 2, bezier.facet_tags.find(beztet.select(bezier.part, INNER).faces[0]), 77)
+    whole = 1 * ufl.ds(domain=bezier.mesh)
+    both = whole + 1 * ufl.ds(77, domain=bezier.mesh, subdomain_data=own)
+    assert integrate(bezier, both) == pytest.approx(integrate(bezier, whole) + np.pi / 2, rel=1e-5)

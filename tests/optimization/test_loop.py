@@ -13,10 +13,14 @@ from dolfinx_beztet import Constraint, FaceDesign, Load, MeshSettings, Optimizer
 TOP = FaceDesign({"z": 6}, move="z", bounds=(1, 10), spacing=10, extrude="y")
 
 
+def cantilever_elasticity(bezier):
+    return beztet.Elasticity(
+        bezier, beztet.Material(1e3, 0.3), [Support({"x": 0})], [Load({"x": 30}, force=[0, 0, -1])]
+    )
+
+
 def cantilever(bezier):
-    material = beztet.Material(1e3, 0.3)
-    elasticity = beztet.Elasticity(bezier, material, [Support({"x": 0})], [Load({"x": 30}, force=[0, 0, -1])])
-    return {"compliance": elasticity.compliance(), "volume": beztet.volume(bezier)}
+    return {"compliance": cantilever_elasticity(bezier).compliance(), "volume": beztet.volume(bezier)}
 
 
 @pytest.fixture(scope="module")
@@ -96,8 +100,19 @@ def test_hundreds_of_variables_give_a_smooth_face(beam, stiffest):
     grid = np.stack(np.meshgrid(*np.linspace(*top.uv_bounds, 31).T), axis=-1)
     points = top.evaluate(grid.reshape(-1, 2)).reshape(31, 31, 3)
     heights = points[..., 2] if np.ptp(points[:, 0, 0]) > 1 else points[..., 2].T
-    assert np.abs(np.diff(heights, 2, axis=0)).max() < 0.5
-    assert np.abs(np.diff(heights[:, ::6], 2, axis=1)).max() < 1.0
+    # Second differences over one control spacing, along the beam and across it, against a range of 9.
+    for bends in (np.diff(heights, 2, axis=0), np.diff(heights[:, ::6], 2, axis=1)):
+        assert np.sqrt(np.mean(bends**2)) < 0.03 * 9
+
+
+def test_a_limit_on_a_difference_of_a_peak_is_the_limit_on_the_peak(stiffest):
+    def physics(bezier):
+        elasticity = cantilever_elasticity(bezier)
+        return {"volume": beztet.volume(bezier), "excess": elasticity.max_displacement() / 0.11 - 1}
+
+    result = optimize(stiffest, physics=physics, minimize="volume", constraints=[Constraint("excess", max=0)])
+    assert result.status == "converged"
+    assert result.final["excess"] == pytest.approx(0, abs=1e-4)
 
 
 def skewed_check(data, motion):
@@ -140,3 +155,19 @@ def test_the_check_catches_a_wrong_gradient(stiffest):
 
     checks = beztet.check_gradients(MPI.COMM_WORLD, replace(stiffest, physics=physics))
     assert (checks["compliance"].passed, checks["volume"].passed) == (False, True)
+
+
+def test_selectors_keep_their_meaning_after_a_remesh(stiffest):
+    def physics(bezier):
+        return cantilever(bezier) | {"top": beztet.Functional(bezier, 1 * bezier.measure({"z": 6}))}
+
+    result = optimize(stiffest, physics=physics, optimizer=OptimizerSettings(max_iterations=2))
+    assert result.verified["top"] == pytest.approx(result.part.face(stiffest.design.faces[0]).area, rel=1e-5)
+
+
+def test_a_sliding_support_on_a_design_face_is_refused(stiffest):
+    def physics(bezier):
+        return {"compliance": beztet.Elasticity(bezier, beztet.Material(1, 0.3), [Support({"z": 6}, "normal")])}
+
+    with pytest.raises(beztet.InputError, match="may move"):
+        optimize(stiffest, physics=physics)

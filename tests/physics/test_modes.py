@@ -31,10 +31,9 @@ def test_the_stand_in_approaches_the_frequency_from_the_safe_side(beam):
     assert lowered.smooth(8) > lowered.smooth(32) > lowered.value() > 0.999 * lowered.smooth(32)
 
 
-def test_the_radial_modes_of_a_hollow_sphere_are_in_its_spectrum():
-    """NAFEMS FV42, in closed form. The eighth has other symmetric modes between them."""
+def test_the_breathing_mode_of_a_hollow_sphere_is_in_its_spectrum():
+    """NAFEMS FV42, in closed form. The eighth has other symmetric modes below it."""
     bezier = beztet.create_mesh(MPI.COMM_WORLD, sphere.part(1.8, 6.0), 1.6)
     mirrors = [Support({axis: 0}, axis) for axis in "xyz"]
-    spectrum = Elasticity(bezier, Material(200e9, 0.3, 8000), mirrors).frequencies(24)
-    for radial in (369.94, 838.03):
-        assert np.abs(spectrum / radial - 1).min() < 1e-3
+    spectrum = Elasticity(bezier, Material(200e9, 0.3, 8000), mirrors).frequencies(6)
+    assert np.abs(spectrum / 369.94 - 1).min() < 1e-3

@@ -80,7 +80,9 @@ def test_an_elastic_mount_is_a_spring_in_series(tip, ends, skew):
 
 
 def test_an_imposed_displacement_strains_the_bar_evenly(bar, ends, skew):
-    elasticity = Elasticity(bar, BAR, [Support(ends[0]), Support(ends[1], displacement=skew.vector(0.03, 0, 0))])
+    elasticity = Elasticity(
+        bar, BAR, [Support(ends[0]), Support(ends[1], displacement=np.array(skew.vector(0.03, 0, 0)))]
+    )
     assert elasticity.stress().value() == pytest.approx(YOUNG * 1e-3)
     assert elasticity.compliance().value() == pytest.approx(YOUNG * AREA / LENGTH * 0.03**2)
 
@@ -123,6 +125,12 @@ def test_the_patch_test_passes_on_curved_cells(shell):
     assert np.ptp(bezier.weights.x.array) > 1e-3
     stress = Elasticity(bezier, Material(1000, 0.3), mirrors, [Load([inner, outer], pressure=1)]).stress_samples()
     assert np.abs(stress + np.eye(3)).max() < 1e-4
+
+
+def test_the_patch_test_is_exact_where_quadrature_is(shell):
+    rational, mirrors, inner, outer = shell
+    polynomial, loads = mesh(rational.part, 1.0, weights="unit"), [Load([inner, outer], pressure=1)]
+    assert np.abs(Elasticity(polynomial, Material(1000, 0.3), mirrors, loads).stress_samples() + np.eye(3)).max() < 1e-6
 
 
 def test_a_curved_face_slides_when_held_along_its_normal(shell, skew):
