@@ -139,11 +139,20 @@ class Loop:
         return is_due or is_strained or quality.distortion > 1 + share * (settings.max_distortion - 1)
 
     def _remesh(self) -> bool:
+        objective = self.problem.objective
+        before = self.model.value(objective)
         try:
             self.model = self.model.remeshed()
         except MeshError as error:
             self.progress.warn(f"A remesh failed, and the run went on with the moved mesh. {error}")
             return False
+        jump = abs(self.model.value(objective) - before)
+        # A peak always jumps somewhat, and is judged on the final solid.
+        if jump > self.problem.optimizer.verify_tolerance * abs(before) and not self.model.is_peak(objective):
+            self.progress.warn(
+                f"A remesh alone changed {objective} by more than optimizer.verify_tolerance, so the mesh is too "
+                "coarse to tell a gain of that size. Optimise again with a smaller mesh.size or a higher mesh.degree."
+            )
         return True
 
     def _record(self, number: int, quality: Quality, remeshed: bool) -> None:

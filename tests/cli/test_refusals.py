@@ -39,7 +39,7 @@ FAULTS = {
     "mesh too large": (("size = 2.0", "size = 0.001"), r"mesh\.size.*GB"),
     "too many refinements": (("size = 2.0", "size = 2.0\nrefinements = 7"), r"mesh\.size.*GB"),
     "net too fine to mesh": (
-        ["--set", "design.spacing=0.02", "--set", "mesh.nodes_per_spacing=4"],
+        ["--set", "design.spacing=1", "--set", "mesh.nodes_per_spacing=400"],
         r"design\.spacing.*GB",
     ),
     "no load": ((LOAD, ""), "Nothing loads the part"),

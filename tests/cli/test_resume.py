@@ -63,3 +63,17 @@ def test_a_file_of_the_users_own_is_kept(beztet, small_beam, tmp_path, name):
     (tmp_path / name).write_text("mine")
     beztet("optimize", *small_beam, "--resume", out=tmp_path, status=2)
     assert (tmp_path / name).read_text() == "mine"
+
+
+def test_the_released_case_and_checkpoint_still_resume(beztet, data, tmp_path):
+    released = data / "released" / "1"
+    shutil.copy(released / "checkpoint.json", tmp_path)
+    stored = json.loads((released / "checkpoint.json").read_text())["history"]
+    run = beztet("optimize", released / "case.toml", "--resume", out=tmp_path)
+    rows = (tmp_path / "history.csv").read_text().splitlines()[1:]
+    objectives = [float(row.split(",")[1]) for row in rows]
+    assert objectives[: len(stored)] == [record["objective"] for record in stored]
+    # Had the variables changed their meaning, the next iteration would start from another shape.
+    assert objectives[len(stored)] < stored[-1]["objective"]
+    assert run.result["status"] == "converged"
+    assert run.result["objective"]["final"] < 0.18 * run.result["objective"]["initial"]
