@@ -35,6 +35,7 @@ _EXPORTS = {
         "check_gradients",
         "optimize",
     ),
+    "output": ("write_solution",),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = [*_HOMES, "mma"]

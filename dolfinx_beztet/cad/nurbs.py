@@ -75,8 +75,8 @@ def surface_from_patch(patch: NurbsPatch, scale: float = 1.0) -> Geom_BSplineSur
         poles.SetValue(i + 1, j + 1, gp_Pnt(*scale * patch.points[i, j]))
         weights.SetValue(i + 1, j + 1, patch.weights[i, j])
     distinct = [np.unique(vector, return_counts=True) for vector in patch.knots]
-    knots = [_to_array(Array1_double, values) for values, _ in distinct]
-    repeats = [_to_array(Array1_int, counts) for _, counts in distinct]
+    knots = [to_array(Array1_double, values.tolist()) for values, _ in distinct]
+    repeats = [to_array(Array1_int, counts.tolist()) for _, counts in distinct]
     return Geom_BSplineSurface(poles, weights, *knots, *repeats, *patch.degrees)
 
 
@@ -85,8 +85,9 @@ def to_numpy(array: Array1_double) -> np.ndarray:
     return np.array([array.Value(index) for index in range(array.Lower(), array.Upper() + 1)])
 
 
-def _to_array(kind: Any, values: np.ndarray) -> Any:
+def to_array(kind: Any, values: Sequence) -> Any:
+    """An OpenCASCADE array of that kind."""
     array = kind(1, len(values))
-    for index, value in enumerate(values.tolist(), start=1):
+    for index, value in enumerate(values, start=1):
         array.SetValue(index, value)
     return array

@@ -11,7 +11,7 @@ from dolfinx_beztet import mma
 from dolfinx_beztet.cad import Part, read_part, select, select_all, select_region
 from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.plausibility import check_memory, material_warnings
-from dolfinx_beztet.case.responses import STATIC_KINDS, CasePhysics, Request, create_thicknesses, name_request
+from dolfinx_beztet.case.responses import STATIC_KINDS, CasePhysics, Request, create_thickness, name_request
 from dolfinx_beztet.case.text import read_tables
 from dolfinx_beztet.case.validation import Faults, validate
 from dolfinx_beztet.design import Design, FaceDesign, Variable, create_design
@@ -101,7 +101,11 @@ class _Reader:
         for kind in ["volume", *(["compliance", "stress"] if self._cases else [])]:
             name_request(self._requests, Request(kind), "overall")
         solver = self._tables["solver"].get("solver", schema.Solver())
-        thicknesses = create_thicknesses(self._requests, design or self._part)
+        thicknesses = {
+            name: create_thickness(request, design or self._part)
+            for name, request in self._requests.items()
+            if request.kind == "thickness"
+        }
         physics = CasePhysics(
             self._material, self._supports, self._loads, self._masses, solver.petsc_options, self._requests, thicknesses
         )

@@ -6,7 +6,7 @@ from typing import Any
 
 from dolfinx_beztet.cad import Part, Selector, select, select_region
 from dolfinx_beztet.design import Design, Thickness
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.errors import InputError, ShapeError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.physics import AttachedMass, Elasticity, Load, Material, Response, Support, volume
 from dolfinx_beztet.physics.elasticity import pick_load_cases
@@ -94,5 +94,10 @@ class CasePhysics:
         return responses
 
 
-def create_thicknesses(requests: Mapping[str, Request], shape: Design | Part) -> dict[str, Thickness]:
-    return {name: Thickness(shape, **item.keys) for name, item in requests.items() if item.kind == "thickness"}
+def create_thickness(request: Request, shape: Design | Part) -> Thickness:
+    thickness = Thickness(shape, **request.keys)
+    try:
+        thickness.value()
+    except ShapeError as error:
+        raise InputError(str(error)) from error
+    return thickness

@@ -23,7 +23,7 @@ _WIDEST_GAP = 1e-5  # of the diagonal
 class Design:
     """Variables `s` between `lower` and `upper` that move the surfaces of `faces`. At `start` the shape is `part`'s.
 
-    `spacings` is the distance between control points on each face of a `FaceDesign`, and `spacing` the least. With
+    `spacings` is the distance between control points on each face of a `FaceDesign`. With
     `x = s - start`, `x @ roughness @ x` is the area's mean of the displacement's squared second derivative, with
     lengths along the faces counted in control spacings: a squared length. Nothing here is collective.
     """
@@ -32,7 +32,6 @@ class Design:
         self.part, self.faces = topology.part, tuple(sorted(modes.nets.spaces))
         self.start, self.lower, self.upper = modes.start, modes.lower, modes.upper
         self.roughness, self.spacings = modes.roughness, modes.spacings
-        self.spacing = min(self.spacings.values(), default=np.inf)
         reach = np.maximum(self.upper - self.start, self.start - self.lower)
         self.motion = Motion(topology, modes.nets, modes.matrix, reach)
 

@@ -200,7 +200,7 @@ def test_roughness_is_the_mean_squared_curvature_in_spacings(case_design):
     line, parabola = (knots[1:] + knots[:-1]) / 2, knots[1:] * knots[:-1]  # the control values of x and of x²
     assert line @ design.roughness @ line == pytest.approx(0, abs=1e-9)
     assert parabola @ design.roughness @ parabola == pytest.approx(2**2 * 7.5**4)
-    assert design.spacing == pytest.approx(7.5)
+    assert list(design.spacings.values()) == pytest.approx([7.5])
 
 
 @pytest.mark.parametrize(

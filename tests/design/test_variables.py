@@ -20,7 +20,7 @@ def brick(weight=1.0):
 def test_linked_points_move_the_top_and_its_flat_neighbours_follow():
     rows = [Variable(ORIGIN + [[x, y, 1] for y in range(3)], UP, [2.1, 6]) for x in (0, 2, 4)]
     design = create_design(brick(), rows, keep=[1], mirrors=[3])
-    assert design.faces == (6,) and design.start == pytest.approx(3) and design.spacing == np.inf
+    assert design.faces == (6,) and design.start == pytest.approx(3) and not design.spacings
     assert design.roughness.nnz == 0
     assert design.reshape([5, 2.5, 4]).volume == pytest.approx(8 * (3 + 0.5 + 2) / 3, rel=1e-10)
 

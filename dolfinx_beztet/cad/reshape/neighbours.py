@@ -7,8 +7,7 @@ from OCP.Geom import Geom_BSplineSurface, Geom_Plane, Geom_RectangularTrimmedSur
 from OCP.gp import gp_Dir, gp_Pnt, gp_Vec
 
 from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.nurbs import to_numpy
-from dolfinx_beztet.cad.reshape.occ import to_array
+from dolfinx_beztet.cad.nurbs import to_array, to_numpy
 from dolfinx_beztet.cad.reshape.splines import Axis, even_grid
 
 
@@ -53,7 +52,7 @@ def _stretch(surface: Geom_BSplineSurface, wanted: np.ndarray, velocity: np.ndar
     old = Axis(to_numpy(surface.VKnotSequence()), surface.VDegree())
     factor = np.ptp(wanted) / np.ptp(old.breaks)
     knots, places = (wanted[0] + factor * (v - old.breaks[0]) for v in (np.unique(old.knots), old.greville))
-    surface.SetVKnots(to_array(Array1_double, knots))
+    surface.SetVKnots(to_array(Array1_double, knots.tolist()))
     for column, shift in enumerate(places - old.greville, start=1):
         for row in range(1, surface.NbUPoles() + 1):
             surface.SetPole(row, column, surface.Pole(row, column).Translated(gp_Vec(*shift * velocity)))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any
 
 import numpy as np
 from OCP.BRepAdaptor import BRepAdaptor_Curve, BRepAdaptor_Surface
@@ -14,18 +13,10 @@ from OCP.gp import gp_Pnt, gp_Pnt2d
 
 from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.nurbs import to_numpy
+from dolfinx_beztet.cad.nurbs import to_array, to_numpy
 from dolfinx_beztet.cad.reshape.splines import DEGREE, Axis, Space
 
 type Kinks = dict[float, int]  # by parameter, the number of continuous derivatives
-
-
-def to_array(kind: Any, values: Any) -> Any:
-    """An OpenCASCADE array of that kind."""
-    array = kind(1, len(values))
-    for index, value in enumerate(values, start=1):
-        array.SetValue(index, value)
-    return array
 
 
 def spline_curve(axis: Axis, poles: np.ndarray) -> Geom_BSplineCurve | Geom2d_BSplineCurve:
