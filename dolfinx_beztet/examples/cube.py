@@ -23,7 +23,7 @@ def _hole_net() -> np.ndarray:
 
 def part() -> Part:
     """Ten patches: the hole, the three outer faces, and a strip and a triangle in each plane of symmetry."""
-    sides = box_sides(*[(0, HALF_SIDE)] * 3)
+    sides = box_sides((0, HALF_SIDE), (0, HALF_SIDE), (0, HALF_SIDE))
     patches = [NurbsPatch(_hole_net(), (3, 3)), sides["+x"], sides["+y"], sides["+z"]]
     for first, second in zip(np.eye(3), np.roll(np.eye(3), 1, axis=0), strict=True):
         edge = _line(first, second)
