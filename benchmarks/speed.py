@@ -23,7 +23,7 @@ DATA = ROOT / "tests" / "data"
 RACES = [
     ("beam", ["mesh.size=1.57"]),
     ("bracket", ["mesh.size=7.6", "mesh.curvature=6"]),
-    ("beam", ["mesh.size=0.67"]),
+    ("beam", ["mesh.size=0.69"]),
     ("bracket", ["mesh.size=3.2"]),
 ]
 SCALE_ITERATIONS = 4
@@ -144,13 +144,16 @@ def race(peer: Path) -> None:
 
 
 def ranks() -> None:
-    one, two = (ours("beam", ["mesh.size=0.67", f"optimizer.max_iterations={SCALE_ITERATIONS}"], n) for n in (1, 2))
-    print(f"    two ranks are {one['seconds'] / two['seconds']:.2f} times as fast")
+    """Other users of a shared machine only ever slow a run down, so the best of three counts."""
+    overrides = ["mesh.size=0.69", f"optimizer.max_iterations={SCALE_ITERATIONS}"]
+    rounds = [[ours("beam", overrides, count)["seconds"] for count in (1, 2)] for _ in range(3)]
+    one, two = map(min, zip(*rounds, strict=True))
+    print(f"    two ranks are {one / two:.2f} times as fast")
 
 
 def scale() -> None:
     limit = f"optimizer.max_iterations={SCALE_ITERATIONS}"
-    small, large = (ours("beam", [f"mesh.size={size}", limit]) for size in (0.84, 0.365))
+    small, large = (ours("beam", [f"mesh.size={size}", limit]) for size in (0.9, 0.39))
     for key in ("seconds", "memory"):
         print(f"    {key} per unknown: {large[key] / large['dofs'] / (small[key] / small['dofs']):.2f} times")
 

@@ -18,7 +18,7 @@ typedef struct {
 } Matrix;
 
 void multiply(const Matrix *a, const double *x, double *y);
-void invert_diagonal(const Matrix *a, const double *scales, float *inverses);
+void invert_diagonal(const Matrix *a, const double *scales, double caution, float *inverses);
 void sweep_forward(const Matrix *a, const float *blocks, const float *inverses, float *x, float *r);
 void sweep_backward(const Matrix *a, const float *blocks, const float *inverses, float *x, float *r);
 void multiply_bundle(const Matrix *a, const double *x, double *y);
@@ -58,8 +58,9 @@ void multiply(const Matrix *a, const double *x, double *y) {
 }
 
 /* The inverses of the diagonal blocks as three Nodes each, over-relaxed a little. Ranks sweep at the same time, so
- * a row that leans on other ranks is damped instead. `scales` are the inverse roots of the diagonal's entries. */
-void invert_diagonal(const Matrix *a, const double *scales, float *inverses) {
+ * a row that leans on other ranks is damped instead, by `caution` times the sum of those couplings. `scales` are the
+ * inverse roots of the diagonal's entries. */
+void invert_diagonal(const Matrix *a, const double *scales, double caution, float *inverses) {
   for (int64_t i = 0; i < a->rows; i++) {
     double leaning = 0;
     int64_t k = a->start[i + 1] - 1;
@@ -77,7 +78,7 @@ void invert_diagonal(const Matrix *a, const double *scales, float *inverses) {
         inverse[3 * c + r] = d[3 * r1 + c1] * d[3 * r2 + c2] - d[3 * r1 + c2] * d[3 * r2 + c1];
       }
     double determinant = d[0] * inverse[0] + d[1] * inverse[3] + d[2] * inverse[6];
-    double damping = fmax(0.9, 0.55 + 0.5 * leaning);
+    double damping = fmax(0.9, 0.55 + caution * leaning);
     for (int e = 0; e < 9; e++) inverses[12 * i + 4 * (e / 3) + e % 3] = inverse[e] / (determinant * damping);
   }
 }

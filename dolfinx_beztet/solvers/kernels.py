@@ -23,7 +23,7 @@ class Rows:
     def __init__(self, kernels: ModuleType, start: np.ndarray, columns: np.ndarray, blocks: np.ndarray) -> None:
         self._kernels, self.start, self.columns, self.blocks = kernels, start, columns, blocks
 
-    def run(self, function: str, *arguments: np.ndarray | int) -> None:
+    def run(self, function: str, *arguments: np.ndarray | float) -> None:
         ffi, given = self._kernels.ffi, (self.start, self.columns, self.blocks, *arguments)
         pointers = [ffi.from_buffer(_C_TYPES[a.dtype.name], a) if isinstance(a, np.ndarray) else a for a in given]
         getattr(self._kernels.lib, function)(ffi.new("Matrix *", [len(self.start) - 1, *pointers[:3]]), *pointers[3:])

@@ -47,7 +47,9 @@ class LinearSystem:
     ) -> None:
         self._matrix = BlockMatrix(forms, free)
         self._nodes = Nodes(self._matrix.space, weights, points)
-        self._preconditioner = Preconditioner(self._matrix, self._nodes, petsc_options)
+        self._preconditioner = Preconditioner(
+            self._matrix, self._nodes, petsc_options, is_bold=self._matrix.comm.size > 1
+        )
         self._history = History(self._matrix)
         self._is_assembled = False
         self.cycles = 0

@@ -53,9 +53,10 @@ class Multigrid:
             ALGEBRAIC_MULTIGRID if 3 * index_map.size_global > LARGEST_FACTORISED else None,
         )
 
-    def update_smoother(self) -> None:
+    def update_smoother(self, is_bold: bool) -> None:
+        """The rows between ranks are damped as much as provably suffices, or if bold as much as usually does."""
         scales = self._matrix.spread(self._matrix.diagonal.reshape(-1, 3) ** -0.5)
-        self._matrix.half.run("invert_diagonal", scales, self._inverses)
+        self._matrix.half.run("invert_diagonal", scales, 0.33 if is_bold else 0.5, self._inverses)
         self._single[:] = self._matrix.half.blocks
 
     def update_coarse(self, shift: float) -> None:

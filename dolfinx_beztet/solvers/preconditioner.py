@@ -17,18 +17,24 @@ from dolfinx_beztet.solvers.petsc import PetscSolver
 _SMALLEST_ITERATED = 5000  # unknowns
 _MOST_DRIFT = 0.15  # summed over updates, at which an old coarse level has cost about as much as a new one
 _MOST_CYCLES = 3000
+_MOST_BOLD_CYCLES = 30
 
 
 class Preconditioner:
     """An approximate inverse of a matrix that changes. `shift` makes a singular one invertible. All is collective."""
 
     def __init__(
-        self, matrix: BlockMatrix, nodes: Nodes, petsc_options: Mapping[str, Any] | None, shift: float = 0.0
+        self,
+        matrix: BlockMatrix,
+        nodes: Nodes,
+        petsc_options: Mapping[str, Any] | None,
+        shift: float = 0.0,
+        is_bold: bool = False,
     ) -> None:
         self._matrix, self._nodes, self._options, self._shift = matrix, nodes, petsc_options, shift
         is_small = matrix.global_size <= (LARGEST_FACTORISED if nodes.degree == 1 else _SMALLEST_ITERATED)
         self._inverse = self._petsc_solver() if petsc_options or is_small else Multigrid(matrix, nodes)
-        self._is_fresh = False
+        self._is_fresh, self._is_bold = False, is_bold
         self._diagonal = np.ones(matrix.size)  # of the matrix that the coarse level was made from
         self._drift = np.inf
 
@@ -41,7 +47,7 @@ class Preconditioner:
         if isinstance(self._inverse, PetscSolver):
             self._inverse.update(self._matrix.whole.blocks, self._shift)
             return
-        self._inverse.update_smoother()
+        self._inverse.update_smoother(self._is_bold)
         change = np.abs(np.log(self._matrix.diagonal / self._diagonal)).max(initial=0)
         self._drift += self._matrix.comm.allreduce(change, MPI.MAX)
         self._is_fresh = thoroughly or self._drift > _MOST_DRIFT
@@ -56,16 +62,19 @@ class Preconditioner:
         """How many cycles one solve may take before `strengthen` is the cheaper way."""
         if isinstance(self._inverse, PetscSolver):
             return _MOST_CYCLES
+        if self._is_bold:
+            return _MOST_BOLD_CYCLES
         # Separators grow with the square of the degree, and the work with their cube: thin parts factorise cheaply.
         operations = self._inverse.coarse.operations() * self._nodes.degree**6 / self._matrix.global_size
         return int(min(50 + operations / 10_000, _MOST_CYCLES if self._is_fresh else 60))
 
     def strengthen(self) -> bool:
-        """Refresh the coarse level, or if it is fresh, factorise from now on. False if nothing is left to try."""
+        """Stop being bold and refresh the coarse level; or failing that, factorise. False if nothing is left to try."""
         if isinstance(self._inverse, PetscSolver):
             return False
-        if self._is_fresh:
+        if self._is_fresh and not self._is_bold:
             self._inverse = self._petsc_solver()
+        self._is_bold = False
         self.update(thoroughly=True)
         return True
 

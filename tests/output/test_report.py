@@ -1,3 +1,4 @@
+import time
 from dataclasses import replace
 from io import BytesIO
 
@@ -99,11 +100,19 @@ def test_an_optimisation_is_told_in_full(beam, before, marks, tmp_path, browser)
     assert is_plain.sum() > 10000  # the unmarked sides keep no colour of the earlier views
 
     middle = (top + bottom) // 2
-    for kind, x in (("Pressed", 300), ("Moved", 360), ("Released", 360)):
-        browser.mouse(kind, x, middle, button="left", buttons=int(kind != "Released"))
-    turned, follower, start = browser.run(
-        "[...views.map((view) => view._fullLayout.scene._scene.getCamera().eye), data.eye]"
-    )
+    # Plotly's camera runs on a clock, and on a busy machine it can drop a drag.
+    for _ in range(10):
+        for kind, x, buttons in [("Moved", 300, 0), ("Pressed", 300, 1), *(("Moved", x, 1) for x in (320, 340, 360))]:
+            browser.mouse(kind, x, middle, button="left" if buttons else "none", buttons=buttons)
+        time.sleep(0.3)
+        browser.mouse("Released", 360, middle, button="left", buttons=0)
+        time.sleep(0.3)
+        browser.settle()
+        turned, follower, start = browser.run(
+            "[...views.map((view) => view._fullLayout.scene._scene.getCamera().eye), data.eye]"
+        )
+        if follower == pytest.approx(turned) and turned != pytest.approx(start, abs=0.01):
+            break
     assert follower == pytest.approx(turned) and turned != pytest.approx(start, abs=0.01)
     assert browser.problems() == []
 
