@@ -82,15 +82,13 @@ def measure(name: str, overrides: list[str]) -> None:
     charge("set-up", jobs, "load_case")
 
     gc.freeze()
-    comm, marks, memory = MPI.COMM_WORLD, [], []
-
-    def mark(record):
-        marks.append(seconds.copy())
-        memory.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+    comm, marks = MPI.COMM_WORLD, []
 
     with tempfile.TemporaryDirectory() as folder:
         case = jobs.load_case(comm, DATA / f"{name}.toml", "optimize", overrides)
-        result = jobs.optimize_case(comm, case, Path(comm.bcast(folder)), callback=mark)
+        result = jobs.optimize_case(
+            comm, case, Path(comm.bcast(folder)), callback=lambda _: marks.append(seconds.copy())
+        )
     phases = {phase: (spent - marks[0][phase]) / result.iterations for phase, spent in marks[-1].items()}
     figures = {
         "dofs": result.dofs,
@@ -99,7 +97,6 @@ def measure(name: str, overrides: list[str]) -> None:
         "seconds": result.seconds_per_iteration,
         "setup": marks[0]["set-up"],
         "phases": {phase: spent for phase, spent in phases.items() if spent > 0},
-        "loop_memory": comm.allreduce(memory[-1]),
         "memory": comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024),
     }
     if comm.rank == 0:
@@ -115,7 +112,7 @@ def ours(name: str, overrides: list[str], ranks: int = 1) -> dict:
     print(
         f"{name}, {figures['dofs']} unknowns, {ranks} rank(s): {figures['seconds']:.3f} s an iteration over "
         f"{figures['iterations']} with {figures['remeshes']} remeshes; set-up {figures['setup']:.2f} s; "
-        f"peak memory {figures['loop_memory'] / 1e9:.2f} GB in the loop, {figures['memory'] / 1e9:.2f} GB in all\n    "
+        f"peak memory {figures['memory'] / 1e9:.2f} GB\n    "
         + ", ".join(f"{phase} {1000 * spent:.0f} ms" for phase, spent in figures["phases"].items()),
         flush=True,
     )

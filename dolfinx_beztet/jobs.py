@@ -16,7 +16,7 @@ from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.outcome import conclude, verify
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.output.folder import CHECKPOINT, OutputFolder
-from dolfinx_beztet.output.publishing import picture, publish
+from dolfinx_beztet.output.publishing import picture, publish, publish_fields
 from dolfinx_beztet.parallel import on_root, together
 from dolfinx_beztet.physics import Elasticity, Response
 
@@ -53,7 +53,8 @@ def analyze_case(comm: MPI.Comm, case: Case, out: Path, overwrite: bool = False)
         result = Result("analyzed", case.part, bezier.unknowns, values, values, warnings=list(dict.fromkeys(warnings)))
         pictures = picture(responses.elasticity, case), None
         on_root(comm, lambda: folder.clear())
-        publish(out, case, result, responses.elasticity, pictures, started)
+        extras = publish_fields(out, case, result, responses.elasticity)
+        on_root(comm, lambda: publish(out, case, result, extras, pictures, started))
     return result
 
 
@@ -76,7 +77,6 @@ def optimize_case(
         model = Model(comm, case.problem)
         before = picture(_elasticity(model), case)
         loop = Loop(model, progress)
-        del model  # so that a remesh frees the first mesh
         if progress is None:
             on_root(comm, lambda: folder.clear())
 
@@ -87,10 +87,11 @@ def optimize_case(
         with interruption() as is_interrupted:
             status = loop.run(record, is_interrupted)
         result = conclude(loop, status)
+        pictures = before, picture(_elasticity(loop.model), case, result.variables)
+        extras = publish_fields(out, case, result, _elasticity(loop.model))
         if status != "interrupted":
             verify(loop.model, result)
-        elasticity = _elasticity(loop.model)
-        publish(out, case, result, elasticity, (before, picture(elasticity, case, result.variables)), started)
+        on_root(comm, lambda: publish(out, case, result, extras, pictures, started))
     return result
 
 

@@ -44,6 +44,7 @@ class Loop:
             self._record(0, model.move(design.start), remeshed=False)
         else:
             self.progress, self.part = progress, design.reshape(progress.variables)
+            model.retire()
             self.model = Model(model.comm, problem, list(progress.anchors))
             if self.model.move(progress.variables).jacobian <= 0:
                 # Another version of Gmsh may give another mesh, which need not survive the same motion.

@@ -55,11 +55,16 @@ class Model:
         self.anchors.append(self.variables)
 
     def remeshed(self) -> "Model":
-        """A model of the present design on a fresh mesh."""
-        # Forms and their Functions refer to each other, so meshes before this one wait for the collector.
-        gc.collect()
+        """A model of the present design on a fresh mesh. If there is one, this model is retired."""
+        fresh = Model(self.comm, self.problem, [self.variables])
+        self.retire()
+        return fresh
+
+    def retire(self) -> None:
+        """Free the matrices before the next model assembles its own, or the run's peak memory would double."""
+        del self.responses, self._followed, self._motion
+        gc.collect()  # states and their Functions refer to each other
         PETSc.garbage_cleanup(self.comm)
-        return Model(self.comm, self.problem, [self.variables])
 
     def is_peak(self, name: str) -> bool:
         return self._followed[name].is_peak

@@ -39,7 +39,7 @@ def conclude(loop: Loop, status: Status) -> Result:
                 f"The result is the design of iteration {progress.best}, the best of the run, not the last."
             )
         except BeztetError as error:
-            loop.model.move(progress.variables)
+            loop.model = Model(loop.model.comm, problem, [progress.variables])
             warnings.append(
                 f"Iteration {progress.best} was better than this last one, but cannot be analysed again. {error}"
             )
@@ -82,9 +82,13 @@ def _return_to_best(loop: Loop) -> Part:
 
 
 def verify(model: Model, result: Result) -> None:
-    """Add the responses on a fresh mesh of the final solid, and a warning where they differ. Collective."""
+    """Add the responses on a fresh mesh of the final solid, and a warning where they differ.
+
+    Collective. It retires the model.
+    """
     try:
-        result.verified = model.remeshed().values()
+        model = model.remeshed()
+        result.verified = model.values()
     except BeztetError as error:
         result.warnings.append(f"The final solid could not be analysed afresh, so its values are not verified. {error}")
         return

@@ -14,7 +14,6 @@ from dolfinx_beztet.output.report import write_report
 from dolfinx_beztet.output.snapshot import Snapshot, take_snapshot
 from dolfinx_beztet.output.tables import write_result
 from dolfinx_beztet.output.vtk import write_solution
-from dolfinx_beztet.parallel import on_root
 from dolfinx_beztet.physics import Elasticity
 from dolfinx_beztet.physics.stress import von_mises
 from dolfinx_beztet.physics.units import SYSTEMS
@@ -37,34 +36,34 @@ def picture(elasticity: Elasticity, case: Case, variables: np.ndarray | None = N
     return take_snapshot(bezier, np.max(stresses, axis=0) if stresses else None, change)
 
 
-def publish(
-    folder: Path,
-    case: Case,
-    result: Result,
-    elasticity: Elasticity,
-    pictures: tuple[Snapshot | None, Snapshot | None],
-    started: float,
-) -> None:
-    """Write the solids, the fields, the report and, last of all, result.json. Collective."""
-    comm = elasticity.bezier.mesh.comm
-    result.warnings[:0] = case.warnings
-    if result.objective is not None:
-        result.warnings += on_root(comm, lambda: _export(result.part, folder))
+def publish_fields(folder: Path, case: Case, result: Result, elasticity: Elasticity) -> dict[str, Any]:
+    """Write the ParaView files, and return what else result.json needs of the mesh. Collective."""
     extras: dict[str, Any] = {"probes": _probes(case, elasticity, result), "gap": elasticity.bezier.gap}
     modes = [request.keys.get("mode", 1) for request in case.physics.requests.values() if request.kind == "frequency"]
     if modes:
         extras["frequencies"] = elasticity.frequencies(max(3, *modes))
     write_solution(elasticity.bezier, _fields(elasticity, max(modes, default=0)), folder)
+    return extras
 
-    def write() -> None:
-        before, after = pictures
-        assert before is not None, "rank 0 has the pictures"
-        notes = [system_note(case, result.part)]
-        write_report(folder / "report.html", case.name, result, before, after, _marks(case), notes, extras["probes"])
-        result.seconds = time.perf_counter() - started
-        write_result(folder / "result.json", result, extras)
 
-    on_root(comm, write)
+def publish(
+    folder: Path,
+    case: Case,
+    result: Result,
+    extras: dict[str, Any],
+    pictures: tuple[Snapshot | None, Snapshot | None],
+    started: float,
+) -> None:
+    """Write the solids, the report and, last of all, result.json. For rank 0."""
+    before, after = pictures
+    assert before is not None, "rank 0 has the pictures"
+    result.warnings[:0] = case.warnings
+    if result.objective is not None:
+        result.warnings += _export(result.part, folder)
+    notes = [system_note(case, result.part)]
+    write_report(folder / "report.html", case.name, result, before, after, _marks(case), notes, extras["probes"])
+    result.seconds = time.perf_counter() - started
+    write_result(folder / "result.json", result, extras)
 
 
 def system_note(case: Case, part: Part) -> str:
