@@ -11,6 +11,7 @@ cd "$scratch"
 git clone --quiet "$checkout" clone
 micromamba create --yes --quiet --prefix "$scratch/env" --file clone/environment.yml >/dev/null
 export PATH=$scratch/env/bin:$PATH OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+export PIP_ROOT_USER_ACTION=ignore
 unset PYTHONPATH
 
 main_job() {

@@ -16,7 +16,7 @@ _MODULI = (1e4, 1.3e12)
 _DENSITIES = (1.0, 23e3)
 _WAVE_SPEEDS = (15.0, 2e4)
 # Peak memory of a design iteration per unknown at degree 3; a matrix row grows with the degree.
-_BYTES_PER_UNKNOWN = 4000
+_BYTES_PER_UNKNOWN = 4500
 
 
 def material_warnings(unit: str, material: Material) -> list[str]:

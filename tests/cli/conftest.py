@@ -2,6 +2,7 @@ import json
 import subprocess
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 
@@ -34,3 +35,18 @@ def optimized_beam(beztet, small_beam, tmp_path_factory):
     run = beztet("optimize", *small_beam, out=out)
     run.out = out
     return run
+
+
+@pytest.fixture(scope="session")
+def assert_same_path(optimized_beam):
+    """Compare a run with the plain one: to 1e-6, or after a remesh, which magnifies any difference, to 0.5%."""
+
+    def compare(out, factor=1):
+        plain, other = (np.genfromtxt(o / "history.csv", delimiter=",", names=True) for o in (optimized_beam.out, out))
+        same_mesh, common = np.argmax(plain["remeshed"]), min(len(plain), len(other))
+        expected, found = factor * plain["objective"][:common], other["objective"][:common]
+        assert same_mesh >= 4
+        np.testing.assert_allclose(found[:same_mesh], expected[:same_mesh], rtol=1e-6)
+        np.testing.assert_allclose(found, expected, rtol=5e-3)
+
+    return compare

@@ -29,25 +29,15 @@ def test_the_beam_is_optimised_and_exported(optimized_beam):
     assert (out / "report.html").exists() and (out / "solution.vtu").exists()
 
 
-def assert_same_path(first, second, factor=1):
-    """To 1e-6 on the first mesh. Gmsh may turn a tiny difference into another mesh, so to 0.5% after a remesh."""
-    first, second = (np.genfromtxt(out / "history.csv", delimiter=",", names=True) for out in (first, second))
-    expected, found = factor * first["objective"][: len(second)], second["objective"]
-    same_mesh = np.argmax(first["remeshed"])
-    assert same_mesh >= 2
-    np.testing.assert_allclose(found[:same_mesh], expected[:same_mesh], rtol=1e-6)
-    np.testing.assert_allclose(found, expected, rtol=5e-3)
-
-
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_more_ranks_give_the_same_result(beztet, small_beam, optimized_beam, tmp_path, ranks):
+def test_more_ranks_give_the_same_result(beztet, small_beam, assert_same_path, tmp_path, ranks):
     # Three ranks on two cores are slow, so they go only part of the way.
     iterations = 200 if ranks == 2 else 2
     beztet("optimize", *small_beam, "--set", f"optimizer.max_iterations={iterations}", out=tmp_path, ranks=ranks)
-    assert_same_path(optimized_beam.out, tmp_path)
+    assert_same_path(tmp_path)
 
 
-def test_metres_and_millimetres_take_the_same_path(beztet, data, optimized_beam, tmp_path):
+def test_metres_and_millimetres_take_the_same_path(beztet, data, assert_same_path, tmp_path):
     case = (data / "beam.toml").read_text()
     for metres, millimetres in {
         '"m"': '"mm"',
@@ -63,7 +53,7 @@ def test_metres_and_millimetres_take_the_same_path(beztet, data, optimized_beam,
         case = case.replace(metres, millimetres)
     (tmp_path / "mm.toml").write_text(case)
     beztet("optimize", tmp_path / "mm.toml", "--set", f"geometry.file={data}/beam.step", out=tmp_path)
-    assert_same_path(optimized_beam.out, tmp_path, factor=1e6)
+    assert_same_path(tmp_path, factor=1e6)
 
 
 def test_the_sphere_meets_lames_solution(beztet, data, tmp_path):

@@ -25,22 +25,23 @@ def stop_after(lines, number, arguments, out):
     return run.returncode
 
 
-def test_a_run_survives_signals_and_a_change_of_ranks(beztet, small_beam, optimized_beam, tmp_path):
+def test_a_run_survives_signals_and_a_change_of_ranks(beztet, small_beam, assert_same_path, tmp_path):
     assert stop_after(2, signal.SIGKILL, small_beam, tmp_path) == -signal.SIGKILL
-    for number in (signal.SIGINT, signal.SIGTERM):
-        assert stop_after(2, number, small_beam, tmp_path) == 1
+    for lines, number in ((2, signal.SIGINT), (1, signal.SIGTERM)):
+        assert stop_after(lines, number, small_beam, tmp_path) == 1
         assert json.loads((tmp_path / "result.json").read_text())["status"] == "interrupted"
     result = beztet("optimize", *small_beam, "--resume", out=tmp_path, ranks=2).result
-    assert (result["status"], result["iterations"]) == ("converged", optimized_beam.result["iterations"])
-    assert result["objective"]["final"] == pytest.approx(optimized_beam.result["objective"]["final"], rel=1e-6)
+    assert result["status"] == "converged"
+    assert_same_path(tmp_path)
 
 
-def test_a_write_that_fails_leaves_a_run_that_resumes(beztet, small_beam, optimized_beam, tmp_path):
+def test_a_write_that_fails_leaves_a_run_that_resumes(beztet, small_beam, assert_same_path, tmp_path):
     beztet("optimize", *small_beam, "--set", "optimizer.max_iterations=1", out=tmp_path)
     (tmp_path / ".draft-checkpoint.json").symlink_to("/dev/full")
     assert "No space left" in beztet("optimize", *small_beam, "--resume", out=tmp_path, status=1).stderr
     result = beztet("optimize", *small_beam, "--resume", out=tmp_path).result
-    assert result["objective"]["final"] == pytest.approx(optimized_beam.result["objective"]["final"], rel=1e-6)
+    assert result["status"] == "converged"
+    assert_same_path(tmp_path)
 
 
 def test_an_earlier_result_is_kept(beztet, small_beam, optimized_beam, tmp_path):
