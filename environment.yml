@@ -11,7 +11,7 @@ dependencies:
   - python-gmsh=4.15
   - ocp=8.0
   - c-compiler
-  - libblas=*=*openblas
+  - libblas * *openblas
   - numpy
   - scipy
   - pydantic>=2

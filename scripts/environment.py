@@ -37,7 +37,7 @@ def call(*command: str | Path, **variables: str) -> None:
 
 def build(prefix: Path) -> None:
     dependencies = SPECIFICATION.read_text().split("dependencies:")[1]
-    specs = re.findall(r"^\s*- (\S+)", dependencies, flags=re.MULTILINE)
+    specs = re.findall(r"^\s*- (.+)", dependencies, flags=re.MULTILINE)
     manager = next(filter(None, map(shutil.which, ("micromamba", "mamba", "conda"))), None)
     if manager:
         call(
