@@ -158,9 +158,14 @@ class MMA:
         return self._point(now.position + step)
 
     def _merit(self, values: np.ndarray) -> float:
-        """An exact penalty function. Constraints that the model took for inactive have a price too."""
-        slopes = np.abs(self._now.gradients).sum(axis=1) + 1e-12
-        prices = np.maximum(1.5 * self._now.multipliers, np.minimum(0.3 * slopes[0] / slopes[1:], self.settings.c))
+        """An exact penalty function.
+
+        The model of a sharp minimum sees only the one place that holds it, so its multiplier can be far too low. A
+        price that dropped with it would let the steps circle; so none drops below what a broad constraint would need.
+        """
+        now = self._now
+        slopes = np.abs(now.gradients).sum(axis=1) + 1e-12
+        prices = np.maximum(1.5 * now.multipliers, np.minimum(1.5 * slopes[0] / slopes[1:], self.settings.c))
         return values[0] + prices @ np.maximum(values[1:], 0)
 
     def _scaled(

@@ -90,6 +90,22 @@ def test_a_wall_stops_at_its_thickness_limit(beam):
     assert result.final["volume"] == pytest.approx(1.5 * 150, rel=0.05)
 
 
+def test_a_free_net_does_not_circle_around_its_thickness_limit(data):
+    design = beztet.create_design(beztet.read_part(data / "bracket.step"), [FaceDesign({"x": 20}, range=(-25, 2))])
+    thickness = beztet.Thickness(design)
+    problem = Problem(
+        design,
+        lambda bezier: {"volume": beztet.volume(bezier), "thickness": thickness},
+        "volume",
+        constraints=[Constraint("thickness", min=8)],
+        mesh=MeshSettings(12.0, curvature=8),
+        optimizer=OptimizerSettings(max_iterations=16),
+    )
+    result = optimize(problem)
+    assert result.final["thickness"] == pytest.approx(8, rel=0.05)
+    assert max(record.violation for record in result.history) < 0.15
+
+
 def test_hundreds_of_variables_give_a_smooth_face(beam, stiffest):
     """Left alone, the optimiser ploughs lengthwise furrows into the top, since ribs are stiffer than a slab."""
     design = beztet.create_design(beam, [replace(TOP, spacing=1.0, extrude=None)])
