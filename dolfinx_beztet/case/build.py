@@ -123,7 +123,10 @@ class _Reader:
         assert self._part is not None and self._material is not None and self._conditions is not None
         solver = self._tables["solver"].get("solver", schema.SolverTable())
         measures = shape_measures(requests.named, design or self._part)
-        physics = CasePhysics(self._material, self._conditions, solver.petsc_options, requests.named, measures)
+        geometry = self._tables["geometry"]["geometry"]
+        physics = CasePhysics(
+            self._material, self._conditions, solver.petsc_options, requests.named, measures, geometry.corner_distance
+        )
         problem = None
         if design and requests.has_objective:
             problem = Problem(design, physics, requests.minimize, requests.maximize, constraints, mesh, optimizer)
@@ -136,7 +139,7 @@ class _Reader:
             warnings += imposed_warnings(requests.lowered, self._conditions)
         return Case(
             self._path.stem,
-            Path(self._tables["geometry"]["geometry"].file),
+            Path(geometry.file),
             self._part,
             mesh,
             physics,

@@ -34,7 +34,7 @@ _KEYS_BY_MEASURE = {
     Dimensionality(
         LENGTH, "12 mm"
     ): "x y z near edge_near box diameter at radius size displacement range bounds spacing "
-    "offset shift step margin points start",
+    "offset shift step margin points start corner_distance",
     Dimensionality("{force}", "2 kN"): "force bearing",
     Dimensionality("{stress}", "200 MPa"): "young yield ultimate endurance pressure traction",
     Dimensionality("{force}·{length}", "40 N*m"): "moment",

@@ -24,6 +24,7 @@ class CasePhysics:
     petsc_options: Mapping[str, Any] | None
     requests: Mapping[str, Request]
     measures: Mapping[str, Response]  # those responses that are measured on the CAD faces
+    corner_distance: float | None = None
     on_mesh: Callable[[Elasticity], None] = lambda elasticity: None  # sees each mesh before anything is solved
 
     @property

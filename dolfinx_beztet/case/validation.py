@@ -73,9 +73,12 @@ def validate(
 
 
 def geometry_of(tables: dict[str, Any]) -> GeometryTable | None:
-    """None if that table is absent or at fault."""
+    """What it takes to read the part. None if that is absent or at fault."""
+    table = tables.get("geometry")
+    if isinstance(table, dict):  # a length may be typed with a unit, which only the part can convert
+        table = {key: value for key, value in table.items() if key != "corner_distance"}
     with suppress(ValidationError):
-        return GeometryTable.model_validate(tables.get("geometry"))
+        return GeometryTable.model_validate(table)
     return None
 
 

@@ -156,6 +156,7 @@ class Support(Condition):
         name: That of its reaction.
         case: The load cases in which it holds; by default all.
         within: A ball or a box, such as `{"at": [x, y, z], "radius": 6}`, that cuts a patch out of the faces.
+        symmetry: False says that a flat face which is held along its normal is a real wall, and no mirror plane.
     """
 
     on: Selector | None = None
@@ -165,6 +166,7 @@ class Support(Condition):
     name: str | None = None
     case: str | Sequence[str] | None = None
     within: Within = ()
+    symmetry: bool = True
 
     def __post_init__(self) -> None:
         store_plainly(self)

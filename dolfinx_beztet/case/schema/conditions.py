@@ -28,6 +28,7 @@ class SupportTable(Table):
     name: str | None = None
     case: str | list[str] | None = None
     within: Any = None
+    symmetry: bool | None = None
 
 
 class LoadTable(Table):

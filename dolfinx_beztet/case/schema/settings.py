@@ -12,6 +12,7 @@ class GeometryTable(Table):
     file: str
     unit: Literal["mm", "cm", "m", "in"] | None = None
     solid: int | Literal["all"] | None = None
+    corner_distance: Positive | None = None
 
     @field_validator("solid", mode="before")
     @classmethod
