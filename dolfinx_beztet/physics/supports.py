@@ -92,9 +92,9 @@ def _outer(directions: np.ndarray) -> np.ndarray:
     return directions[:, :, None] * directions[:, None, :]
 
 
-def mirror_faces(part: Part, supports: Sequence[Support]) -> tuple[int, ...]:
-    """The planar faces that are held along their normal and in no other way: planes of symmetry."""
-    is_mirror: dict[int, bool] = {}
+def sliding_planes(part: Part, supports: Sequence[Support]) -> tuple[int, ...]:
+    """The planar faces that are held along their normal and in no other way: mirror planes, and smooth walls."""
+    slides: dict[int, bool] = {}
     for support in supports:
         for number in support.selection(part).faces:
             plane = part.face(number).plane
@@ -102,8 +102,14 @@ def mirror_faces(part: Part, supports: Sequence[Support]) -> tuple[int, ...]:
                 support.is_normal or np.allclose(support.axes, np.abs(plane[1]), atol=1e-6)
             )
             is_whole = support.binds_nodes and not support.patches
-            is_mirror[number] = is_mirror.get(number, True) and along_normal and is_whole
-    return tuple(number for number, verdict in is_mirror.items() if verdict)
+            slides[number] = slides.get(number, True) and along_normal and is_whole
+    return tuple(number for number, verdict in slides.items() if verdict)
+
+
+def mirror_faces(part: Part, supports: Sequence[Support]) -> tuple[int, ...]:
+    """The sliding planes that no support calls a real wall."""
+    walls = {number for support in supports if not support.symmetry for number in support.selection(part).faces}
+    return tuple(number for number in sliding_planes(part, supports) if number not in walls)
 
 
 def check_support(part: Part, support: Support) -> None:
