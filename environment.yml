@@ -18,6 +18,7 @@ dependencies:
   - libblas * *openblas
   # As in pyproject.toml
   - cffi>=1.17
+  - chardet>=7.4
   - matplotlib-base>=3.10
   - numpy>=2.2
   - pint>=0.25
