@@ -14,6 +14,7 @@ import numpy as np
 
 from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
+from dolfinx_beztet.cad.holes import holes_and_bosses
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.traits import color_of, cylinders, name_of, smooth_chain
 from dolfinx_beztet.errors import InputError
@@ -22,7 +23,8 @@ from dolfinx_beztet.quantities import LENGTH, convert
 type Selector = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 AXES = ("x", "y", "z")
-_KEYS = (*AXES, "near", "edge_near", "faces", "edges", "box", "name", "color", "diameter", "tangent", "on", "except")
+_NESTING = ("tangent", "on", "except")
+_KEYS = (*AXES, "near", "edge_near", "faces", "edges", "box", "name", "color", "diameter", "fillets", *_NESTING)
 _FORMS = (
     "{ x = 0 }, { x = 0, z = 5 }, { near = [x, y, z] }, { edge_near = [x, y, z] }, { faces = [3, 7] }, "
     "{ edges = [12] }, { box = [[x, y, z], [x, y, z]] }, "
@@ -91,6 +93,18 @@ def selector_for(part: Part, entity: Face | Edge) -> dict[str, Any]:
     return {by_number: [entity.number]}
 
 
+def with_fillets(selector: Any, fillets: bool) -> Any:
+    """The selector, with this for each `diameter` in it that does not say whether it takes fillets."""
+    if isinstance(selector, list | tuple):
+        return type(selector)(with_fillets(member, fillets) for member in selector)
+    if not isinstance(selector, Mapping):
+        return selector
+    member = {key: with_fillets(value, fillets) if key in _NESTING else value for key, value in selector.items()}
+    if "diameter" in member:
+        member.setdefault("fillets", fillets)
+    return member
+
+
 def selector_text(selector: Any) -> str:
     """A selector, or any other value, as it is typed in a case file."""
     return _text(selector)
@@ -129,6 +143,9 @@ def members_of(selector: Selector) -> list[Mapping[str, Any]]:
         if member.keys() & {"on", "except"}:
             if member.keys() != {"on", "except"}:
                 raise InputError(f"{_text(member)} is not a selector. Write {{ on = SELECTOR, except = SELECTOR }}.")
+        elif "fillets" in member:
+            if member.keys() != {"diameter", "fillets"} or not isinstance(member["fillets"], bool):
+                raise InputError(f"{_text(member)} is not a selector. Write {{ diameter = 10, fillets = true }}.")
         elif len(member) > (2 if member.keys() <= set(AXES) else 1):
             raise InputError(f"The selector {_text(member)} has too many keys. Use {_FORMS}.")
         checked.append(member)
@@ -235,12 +252,31 @@ def _of_diameter(part: Part, member: Mapping[str, Any]) -> tuple[int, ...]:
     sizes = {number: cylinder.diameter for number, cylinder in cylinders(part).items()}
     if not sizes:
         raise InputError(f"{_text(member)} picks nothing: the part has no cylinder. Use another selector.")
-    by_gap = sorted(sizes.values(), key=lambda size: abs(size - wanted))
-    if abs(by_gap[0] - wanted) > _ROUNDING * by_gap[0]:
+    alike = _nearest_in_size(sizes, wanted)
+    if not member.get("fillets", True):
+        sizes = {number: sizes[number] for bore in holes_and_bosses(part) for number in bore.faces}
+        if bores := _nearest_in_size(sizes, wanted):
+            return bores
+        if alike:
+            raise InputError(
+                f"No hole or boss has the diameter {wanted:g} {part.unit}: only fillets or rounded ends do, faces "
+                f"{_text(alike[:_LISTED])}. If those are meant, write {{ diameter = {wanted:g}, fillets = true }}."
+            )
+        if not sizes:
+            raise InputError(f"`diameter = {wanted:g}` picks nothing: the part has no hole or boss. Use `near`.")
+    if not alike:
+        by_gap = sorted(sizes.values(), key=lambda size: abs(size - wanted))
         choices = ", ".join(list(dict.fromkeys(f"{size:.5g}" for size in by_gap))[:_LISTED])
         raise InputError(f"No cylinder has the diameter {wanted:g} {part.unit}. The closest have {choices}.")
-    # Of two sizes within the rounding only the nearer is meant. A tenth of it allows for splines.
-    return tuple(number for number, size in sizes.items() if abs(size - by_gap[0]) <= 0.1 * _ROUNDING * size)
+    return alike
+
+
+def _nearest_in_size(sizes: Mapping[int, float], wanted: float) -> tuple[int, ...]:
+    """Of two sizes within the rounding only the nearer is meant. A tenth of it allows for splines."""
+    nearest = min(sizes.values(), key=lambda size: abs(size - wanted), default=None)
+    if nearest is None or abs(nearest - wanted) > _ROUNDING * nearest:
+        return ()
+    return tuple(number for number, size in sizes.items() if abs(size - nearest) <= 0.1 * _ROUNDING * size)
 
 
 def _reach(part: Part) -> float:

@@ -1,7 +1,7 @@
 """From a case file to the objects of the Python API, refusing all that can be refused before any meshing."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,15 +12,17 @@ from dolfinx_beztet.case.conditions import ConditionsReader
 from dolfinx_beztet.case.designs import DESIGN_TABLES, design_of_case
 from dolfinx_beztet.case.fingerprint import FREE_KEYS, FREE_KEYS_AT_RELEASE, fingerprint
 from dolfinx_beztet.case.memory import check_memory
+from dolfinx_beztet.case.migrations import LAST_FORMAT_TO_MIGRATE, with_stored_meaning, with_stored_numbers
 from dolfinx_beztet.case.mistakes import imposed_warnings, moving_patch_warnings, unheld_frequency_warnings
 from dolfinx_beztet.case.physics import CasePhysics
 from dolfinx_beztet.case.plausibility import material_warnings
 from dolfinx_beztet.case.responses import Requests, shape_measures
-from dolfinx_beztet.case.text import read_tables
-from dolfinx_beztet.case.validation import Faults, validate
+from dolfinx_beztet.case.text import map_files, read_tables
+from dolfinx_beztet.case.validation import Faults, part_of, validate
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.errors import ShapeError
 from dolfinx_beztet.mesh import LocalSize
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
 from dolfinx_beztet.optimization.meshing import NODES_FOR_STRESS
 from dolfinx_beztet.physics.conditions import Condition
@@ -45,6 +47,14 @@ class Case:
     released_fingerprint: str  # as release 0.1 wrote it, with `optimizer.tolerance`
     constraints: Sequence[Constraint] = ()  # also where there is no problem, for an analysis to judge
     text: str = ""  # of the file, with its overrides, for the record
+    inputs: Sequence[Path] = ()  # every file that it names, and the case file itself
+    reread: Callable[[int], "Case"] | None = field(default=None, repr=False, compare=False)  # for `as_stored`
+
+    def as_stored(self, stored_format: int) -> "Case":
+        """With the meaning and the fingerprints that it had for a run which began under that format of checkpoint."""
+        if self.reread is None or stored_format > LAST_FORMAT_TO_MIGRATE:
+            return self
+        return replace(self.reread(stored_format), text=self.text)
 
     def as_released(self) -> "Case":
         """With the design that a checkpoint of the first format speaks of."""
@@ -56,28 +66,53 @@ class Case:
         )
 
 
-def read_case(path: Path, overrides: Sequence[str], purpose: Purpose, machines: int = 1) -> Case:
+def read_case(
+    path: Path, overrides: Sequence[str], purpose: Purpose, machines: int = 1, stored_format: int | None = None
+) -> Case:
     """Raises one InputError that lists every fault.
 
-    An analysis leaves the design tables unread, so that it also runs on a part whose design faces have moved.
+    An analysis leaves the design tables unread. `stored_format` is that of the checkpoint under which a run that is
+    to be resumed began: the case then means what it meant to that run.
     """
-    return case_of(path, read_tables(path, overrides), purpose, machines)
+    return case_of(path, read_tables(path, overrides), purpose, machines, stored_format=stored_format)
 
 
 def case_of(
-    path: Path, tables: dict[str, Any], purpose: Purpose, machines: int = 1, read: Callable[..., Part] = read_part
+    path: Path,
+    tables: dict[str, Any],
+    purpose: Purpose,
+    machines: int = 1,
+    read: Callable[..., Part] = read_part,
+    stored_format: int | None = None,
 ) -> Case:
     """As `read_case`, from tables that need not be saved yet. `read` may keep the parts that it has read."""
-    return _Reader(path, tables, read).read(purpose, machines)
+    is_migrated = stored_format is not None and stored_format <= LAST_FORMAT_TO_MIGRATE
+    case = _Reader(path, tables, read, is_migrated).read(purpose, machines)
+    if is_migrated:
+        return case
+    return replace(case, reread=lambda stored: case_of(path, tables, purpose, machines, lambda *_: case.part, stored))
+
+
+def _files_of(tables: dict[str, Any]) -> list[Path]:
+    files: list[Path] = []
+
+    def note(key: str, name: str) -> str:
+        files.append(Path(name))
+        return name
+
+    map_files(tables, [], note)
+    return files
 
 
 class _Reader:
     """Each step builds what it can from the tables that are sound, and notes what is wrong with the others."""
 
-    def __init__(self, path: Path, tables: dict[str, Any], read: Callable[..., Part]) -> None:
+    def __init__(self, path: Path, tables: dict[str, Any], read: Callable[..., Part], is_migrated: bool) -> None:
         self._path, self._raw = path, tables
         self._faults = Faults(str(path))
-        self._tables, self._part = validate(tables, self._faults, read)
+        self._part = part = part_of(tables, self._faults, read)
+        self._stated = validate(with_stored_numbers(tables, part) if is_migrated else tables, self._faults, part)
+        self._tables = with_stored_meaning(self._stated, part) if is_migrated else self._stated
         self._warnings: list[str] = []
         self._read = ConditionsReader(self._tables, self._faults, self._part, self._widened)
         self._material, self._conditions = self._read.material, self._read.conditions
@@ -102,7 +137,7 @@ class _Reader:
         if self._part is None:
             return selector
         whole, sentences = whole_features(self._part, selector)
-        self._warnings += [f"{key}: {sentence}" for sentence in sentences]
+        self._warnings += [Notice("split-hole", f"{key}: {sentence}") for sentence in sentences]
         return whole
 
     def read(self, purpose: Purpose, machines: int) -> Case:
@@ -147,9 +182,10 @@ class _Reader:
             design,
             problem,
             warnings,
-            fingerprint(self._tables, FREE_KEYS),
-            fingerprint(self._tables, FREE_KEYS_AT_RELEASE),
+            fingerprint(self._stated, FREE_KEYS),
+            fingerprint(self._stated, FREE_KEYS_AT_RELEASE),
             constraints,
+            inputs=[self._path, *_files_of(self._raw)],
         )
 
     def _flaws(self, is_fatal: bool) -> list[str]:
@@ -161,11 +197,11 @@ class _Reader:
             message = f"{error} Repair it in the CAD system, or export it with a finer tolerance."
             if is_fatal:
                 self._faults.add("geometry.file", message)
-            return [message]
+            return [Notice("invalid-solid", message)]
         return []
 
     def _check_physics(self) -> None:
-        self._read.check_conduction()
+        self._read.check_heating()
         is_static = (self._conditions and self._conditions.names) or self._tables["probe"] or self._requests.need_loads
         if is_static or not (self._requests.stand_alone or self._faults.touch("objective", "constraint")):
             self._read.check_statics()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from dolfinx_beztet.cad import Part, Selector, select
+from dolfinx_beztet.cad.selectors import with_fillets
 from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.mistakes import bypass_warnings
 from dolfinx_beztet.case.validation import Faults
@@ -16,6 +17,8 @@ from dolfinx_beztet.physics.heat import check_heat
 from dolfinx_beztet.physics.loads import check_load, check_mass
 from dolfinx_beztet.physics.patches import is_patch, pieces_of, split_patches
 from dolfinx_beztet.physics.supports import check_held, check_support
+from dolfinx_beztet.physics.temperatures import check_reference, temperatures_of
+from dolfinx_beztet.quantities import ambiguous_temperatures
 
 
 class ConditionsReader:
@@ -43,11 +46,11 @@ class ConditionsReader:
             with faults.under("load"):
                 self.conditions = Conditions(self._supports, loads, masses, heats, combinations)
         self.probes = self._each("probe", schema.ProbeTable, self._check_probe)
-        self.warnings = self.conditions.warnings() if self.conditions else []
+        self.warnings: list[str] = [*self.conditions.warnings()] if self.conditions else []
 
     def _material(self) -> Material | None:
         for table in self._tables["material"].values():
-            keys = table.given("name")
+            keys = table.given("name", "modified")
             missing = [key for key in ("young", "poisson") if key not in keys and table.name is None]
             for key in missing:
                 self._faults.add(f"material.{key}", "The key is missing. Add it, or a built-in material's `name`.")
@@ -55,7 +58,7 @@ class ConditionsReader:
                 if table.name is None and not missing:
                     return Material(**keys)
                 if table.name is not None and self._part is not None:
-                    return Material.named(table.name, self._part.unit, **keys)
+                    return Material.named(table.name, self._part.unit, modified=bool(table.modified), **keys)
         return None
 
     def _each[T](self, name: str, kind: Callable[..., T], check: Callable[[Part, T], None] | None = None) -> list[T]:
@@ -64,7 +67,8 @@ class ConditionsReader:
             keys = table.given()
             if self._part is not None and "on" in keys:
                 with self._faults.under(f"{key}.on"):
-                    keys["on"] = self._place(self._part, f"{key}.on", keys["on"])
+                    on = keys["on"] if name == "probe" else with_fillets(keys["on"], False)
+                    keys["on"] = self._place(self._part, f"{key}.on", on)
             if self._faults.has(f"{key}.on"):
                 keys["on"] = {"faces": [1]}  # any place will do to check the other keys
             with self._faults.under(key):
@@ -98,7 +102,12 @@ class ConditionsReader:
             if (picked := select(part, on)).faces and picked.edges:
                 raise InputError("A mean is taken over faces or over edges, not over both. Split the probe in two.")
 
-    def check_conduction(self) -> None:
+    def check_heating(self) -> None:
+        if self.material is not None and self.conditions is not None:
+            with self._faults.under("material.reference_temperature"):
+                check_reference(self.material, self.conditions)
+            for key, refusal in ambiguous_temperatures(temperatures_of(self.material, self.conditions)).items():
+                self._faults.add(key, refusal)
         if self._part is not None and self.conditions is not None:
             with self._faults.under("heat"):
                 check_each_case_conducts(self._part, self.material, self.conditions)

@@ -7,7 +7,7 @@ from dolfinx_beztet.cad import Part, select_all
 from dolfinx_beztet.design import Design, Dimension, FaceDesign, Keep, Moving, Space, Variable, create_design
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.physics.conditions import Condition, Support
-from dolfinx_beztet.physics.supports import check_movable, mirror_faces
+from dolfinx_beztet.physics.supports import check_movable, sliding_planes
 
 DESIGN_TABLES: dict[str, Callable[..., Any]] = {
     "design": FaceDesign,
@@ -29,7 +29,7 @@ def design_of_case(part: Part, items: Sequence[Any], conditions: Sequence[Condit
     supports = [condition for condition in conditions if isinstance(condition, Support)]
     carrying = select_all(part, (condition.on for condition in conditions if condition.on is not None))
     design = create_design(
-        part, items, keep=carrying.faces, mirrors=mirror_faces(part, supports), keep_edges=carrying.edges
+        part, items, keep=carrying.faces, mirrors=sliding_planes(part, supports), keep_edges=carrying.edges
     )
     check_movable(part, design.turning_faces, supports)
     return design

@@ -9,7 +9,7 @@ from typing import Any
 from dolfinx_beztet.case.text import map_files
 
 _FREE_TABLES = ("probe", "solver")
-FREE_KEYS_AT_RELEASE = frozenset({"file", "max_iterations", "verify_tolerance"})
+FREE_KEYS_AT_RELEASE = frozenset({"file", "max_iterations", "verify_tolerance", "modified"})
 FREE_KEYS = FREE_KEYS_AT_RELEASE | {"tolerance"}
 
 

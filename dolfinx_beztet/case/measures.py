@@ -15,8 +15,8 @@ from dolfinx_beztet.quantities import (
     LENGTH,
     SPIN,
     TEMPERATURE,
+    ambiguous_temperatures,
     convert,
-    is_on_a_scale,
     typed_unit,
 )
 
@@ -61,7 +61,7 @@ def measure_of(key: str, entry: Mapping[str, Any], part: Part | None) -> Dimensi
     """What a key measures in this entry of a table. None for a ratio, a count or a word."""
     if key in LIMITS:
         kind = KINDS.get(str(entry.get("response")))
-        return Dimensionality(kind.unit) if kind else None
+        return Dimensionality(TEMPERATURE if kind.name == "temperature" else kind.unit) if kind else None
     if key == "traction" and part is not None:
         with suppress(InputError):  # a faulty selector is reported under its own key
             if select(part, entry.get("on", ())).edges:
@@ -70,7 +70,7 @@ def measure_of(key: str, entry: Mapping[str, Any], part: Part | None) -> Dimensi
 
 
 @dataclass(frozen=True)
-class _Slot:
+class Slot:
     """A place in the tables that holds a quantity."""
 
     holder: Any
@@ -86,30 +86,23 @@ class _Slot:
 def convert_quantities(tables: dict[str, Any], part: Part | None) -> dict[str, str]:
     """Put numbers in place of the texts with units. Returns the keys of those refused, each with the reason."""
     refused = {}
-    slots = list(_slots(tables, "", "", {}, part))
-    temperatures = [slot for slot in slots if slot.measure.unit == TEMPERATURE]
-    in_celsius = any(map(_is_on_a_scale, temperatures))
-    bare = next((slot for slot in temperatures if slot.value and not isinstance(slot.value, str)), None)
     unit = "mm" if part is None else part.unit  # any will do to check the dimensions
+    slots = quantity_slots(tables, part)
     for slot in (slot for slot in slots if isinstance(slot.value, str)):
-        typed = slot.value
         try:
-            slot.holder[slot.index] = convert(typed, unit, slot.measure.unit, in_celsius)
+            slot.holder[slot.index] = convert(slot.value, unit, slot.measure.unit)
         except InputError as error:
             refused[slot.where] = str(error) + (slot.measure.example and f' An example: "{slot.measure.example}".')
-            continue
-        if slot.measure.unit == TEMPERATURE and bare is not None and not in_celsius:
-            refused[bare.where] = f'{bare.value} beside "{typed}" may mean kelvin or °C. Give its unit too.'
-    return refused
+    numbers = [slot for slot in slots if isinstance(slot.value, int | float)]
+    temperatures = {slot.where: slot.value for slot in numbers if slot.measure.unit == TEMPERATURE}
+    return refused | ambiguous_temperatures(temperatures)
 
 
-def _is_on_a_scale(slot: _Slot) -> bool:
-    with suppress(InputError):
-        return isinstance(slot.value, str) and is_on_a_scale(slot.value)
-    return False
+def quantity_slots(tables: dict[str, Any], part: Part | None) -> list[Slot]:
+    return list(_slots(tables, "", "", {}, part))
 
 
-def _slots(holder: Any, where: str, key: str, entry: Mapping[str, Any], part: Part | None) -> Iterator[_Slot]:
+def _slots(holder: Any, where: str, key: str, entry: Mapping[str, Any], part: Part | None) -> Iterator[Slot]:
     """All below a table or a list. The items of a list belong to its `key`, in the table `entry`."""
     is_table = isinstance(holder, dict)
     for index, value in holder.items() if is_table else enumerate(holder):
@@ -120,7 +113,7 @@ def _slots(holder: Any, where: str, key: str, entry: Mapping[str, Any], part: Pa
             if key not in _FREELY_NAMED:
                 yield from _slots(value, inner, key, entry, part)
         elif _is_quantity(inner, key, value) and (measure := measure_of(key, entry, part)):
-            yield _Slot(holder, index, inner, measure)
+            yield Slot(holder, index, inner, measure)
 
 
 def _is_quantity(where: str, key: str, value: Any) -> bool:

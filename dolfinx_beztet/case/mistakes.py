@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.bypass import bypassing_share
 from dolfinx_beztet.physics.cases import Conditions
 from dolfinx_beztet.physics.patches import pieces_of
@@ -26,8 +27,11 @@ def bypass_warnings(part: Part, conditions: Conditions) -> list[str]:
             f"so the part feels nothing. {cure}"
         )
     return [
-        f"{share:.0%} of {key} goes straight into a support, which holds the same place in the same direction, "
-        f"and does not strain the part. {cure}"
+        Notice(
+            "load-on-support",
+            f"{share:.0%} of {key} goes straight into a support, which holds the same place in the same direction, "
+            f"and does not strain the part. {cure}",
+        )
         for key, share in shares.items()
         if share > _NOTABLE_SHARE
     ]
@@ -42,8 +46,11 @@ def moving_patch_warnings(part: Part, conditions: Conditions, moving: Collection
         if piece.region is not None and piece.face in moving
     }
     return [
-        f"A patch of {key} lies on face {face}, which may move, while its ball or box stays where it is. Make that "
-        "deep enough for all that the face may do, or keep the face."
+        Notice(
+            "patch-on-moving-face",
+            f"A patch of {key} lies on face {face}, which may move, while its ball or box stays where it is. Make that "
+            "deep enough for all that the face may do, or keep the face.",
+        )
         for key, face in cut.items()
     ]
 
@@ -55,8 +62,11 @@ def unheld_frequency_warnings(conditions: Conditions) -> list[str]:
     if not absent:
         return []
     return [
-        f"A frequency without a `case` is that of the part without {', '.join(absent)}: it has only the supports that "
-        "hold in every load case. Give it a `case` to have that one's supports, and its prestress."
+        Notice(
+            "frequency-without-support",
+            f"A frequency without a `case` is that of the part without {', '.join(absent)}: it has only the supports "
+            "that hold in every load case. Give it a `case` to have that one's supports, and its prestress.",
+        )
     ]
 
 
@@ -72,17 +82,26 @@ def imposed_warnings(lowered: Collection[str], conditions: Conditions) -> list[s
     is_alone = all(load.is_zero for load in loads)
     if "compliance" in lowered and is_alone:
         return [
-            "Only an imposed displacement loads the part, so less compliance means a softer part, and the least is "
-            "the softest. For a stiff part, maximize the compliance or give it a min, or apply a force instead."
+            Notice(
+                "imposed-displacement",
+                "Only an imposed displacement loads the part, so less compliance means a softer part, and the least is "
+                "the softest. For a stiff part, maximize the compliance or give it a min, or apply a force instead.",
+            )
         ]
     if "compliance" in lowered:
         return [
-            "The compliance includes the work of an imposed displacement, which falls as the part gets softer. "
-            "For a part that is stiff against the loads, take the displacement where they act instead."
+            Notice(
+                "imposed-displacement",
+                "The compliance includes the work of an imposed displacement, which falls as the part gets softer. "
+                "For a part that is stiff against the loads, take the displacement where they act instead.",
+            )
         ]
     if is_alone and {"displacement", "max_displacement"} & set(lowered):
         return [
-            "Only an imposed displacement loads the part, so a stiffer part moves no less than a softer one. "
-            "For a stiff part, maximize the compliance or give it a min, or apply a force instead."
+            Notice(
+                "imposed-displacement",
+                "Only an imposed displacement loads the part, so a stiffer part moves no less than a softer one. "
+                "For a stiff part, maximize the compliance or give it a min, or apply a force instead.",
+            )
         ]
     return []

@@ -1,5 +1,6 @@
 """Whether a case's material can be meant in its units."""
 
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics import Material
 from dolfinx_beztet.physics.units import SYSTEMS
 
@@ -20,4 +21,5 @@ def material_warnings(unit: str, material: Material) -> list[str]:
         is_plausible &= _WAVE_SPEEDS[0] <= (modulus / density) ** 0.5 <= _WAVE_SPEEDS[1]
         given += f" with density = {material.density:g}"
     steel = "young = {:.3g} and density = {:.3g}".format(*system.steel)
-    return [] if is_plausible else [f"{given} fits no material in the units {system}. In these, steel has {steel}."]
+    text = f"{given} fits no material in the units {system}. In these, steel has {steel}."
+    return [] if is_plausible else [Notice("implausible-material", text)]

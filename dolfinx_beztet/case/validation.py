@@ -54,22 +54,21 @@ class Faults:
             raise error
 
 
-def validate(
-    tables: dict[str, Any], faults: Faults, read: Callable[..., Part]
-) -> tuple[dict[str, dict[str, Any]], Part | None]:
-    """For each kind of table, those that fit the schema, by keys such as "mesh" and "load[0]"; and the part.
-
-    The part comes first, from `read(file, unit, solid)`, since its unit is the one that quantities are converted to.
-    """
-    part = None
+def part_of(tables: dict[str, Any], faults: Faults, read: Callable[..., Part]) -> Part | None:
+    """From `read(file, unit, solid)`. It comes first, since its unit is the one that quantities are converted to."""
     if (geometry := geometry_of(tables)) is not None:
         with faults.under("geometry.file"):
-            part = read(geometry.file, geometry.unit, geometry.solid)
+            return read(geometry.file, geometry.unit, geometry.solid)
+    return None
+
+
+def validate(tables: dict[str, Any], faults: Faults, part: Part | None) -> dict[str, dict[str, Any]]:
+    """For each kind of table, those that fit the schema, by keys such as "mesh" and "load[0]"."""
     tables = deepcopy(tables)
     refused = convert_quantities(tables, part)
     for key, message in refused.items():
         faults.add(key, message)
-    return _valid_tables(tables, faults, refused), part
+    return _valid_tables(tables, faults, refused)
 
 
 def geometry_of(tables: dict[str, Any]) -> GeometryTable | None:

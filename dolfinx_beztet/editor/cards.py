@@ -6,15 +6,16 @@ from copy import deepcopy
 from typing import Any
 
 from dolfinx_beztet.cad import MILLIMETRES, Part, Selection
+from dolfinx_beztet.cad.wording import in_words
 from dolfinx_beztet.case.measures import convert_quantities
 from dolfinx_beztet.case.schema import REPEATED_TABLES, SINGLE_TABLES
 from dolfinx_beztet.editor.forms import SELECTOR_KEYS, fields_of, form_of, label_of
-from dolfinx_beztet.editor.marks import arrows_of, in_words, selection_of
+from dolfinx_beztet.editor.marks import arrows_of, selection_of
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.physics.materials import built_in
 from dolfinx_beztet.physics.units import SYSTEMS
 
-_ALWAYS = ("material", "objective", "mesh", "optimizer")  # these have a card before they have a key
+_ALWAYS = ("geometry", "material", "objective", "mesh", "optimizer")  # these have a card before they have a key
 _CARRYING = ("support", "load", "mass", "heat", "keep", "design", "dimension")  # their faces are not "the rest"
 
 
@@ -38,7 +39,7 @@ def cards_of(tables: dict[str, Any], part: Part) -> list[dict[str, Any]]:
 
 
 def _all(tables: Mapping[str, Any]) -> Iterator[tuple[str, int, dict[str, Any]]]:
-    for table in (name for name in SINGLE_TABLES | REPEATED_TABLES if name != "geometry"):
+    for table in SINGLE_TABLES | REPEATED_TABLES:
         for index, entry in enumerate(entries_of(tables, table)):
             if isinstance(entry, dict):
                 yield table, index, entry

@@ -6,11 +6,12 @@ from typing import Any
 
 from dolfinx_beztet.cad import Part, Selection, selector_for_all
 from dolfinx_beztet.cad.editing.carriers import Carriers
+from dolfinx_beztet.cad.wording import in_words
 from dolfinx_beztet.case.schema import REPEATED_TABLES
 from dolfinx_beztet.editor.cards import entries_of
 from dolfinx_beztet.editor.document import Document
 from dolfinx_beztet.editor.forms import form_of, source_of, typed_source, variant_of
-from dolfinx_beztet.editor.marks import in_words, selection_of
+from dolfinx_beztet.editor.marks import selection_of
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.physics.conditioning import mean_thickness
 

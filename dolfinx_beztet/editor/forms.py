@@ -40,7 +40,7 @@ _ON_VOLUME: dict[str, dict[str, Any]] = {
     "temperature": {"temperature": 0},
 }
 _FORMS = {
-    "geometry": Form("Part"),
+    "geometry": Form("Stress at corners", ("corner_distance",)),
     "material": Form("Material", ("name", "young", "poisson", "density")),
     "support": Form("Support", ("fix",)),
     "load": Form("Load", ("case",), _ON_FACES),
@@ -85,6 +85,7 @@ _LABELS = {
     "step": "Round to",
     "inside": "Stay inside",
     "outside": "Stay clear of",
+    "modified": "Far from the name's values",
 }
 # What an empty field means, or how to fill it.
 _HINTS = {
@@ -93,6 +94,7 @@ _HINTS = {
     "min": "a value, or 100% as now",
     "case": "optional name",
     "size": "automatic",
+    "corner_distance": "automatic",
     "degree": "3",
     "inside": "initial, or a CAD file",
     "outside": "a CAD file",
@@ -141,6 +143,8 @@ def fields_of(table: str, entry: Mapping[str, Any], part: Part, defaults: Mappin
         known = [key for key in known if key not in ResponseKeys.model_fields or (kind and key in kind.keys())]  # noqa: SIM118
         main += [key for key in known if key in ("direction", "axis", "support", "between")]  # these have no default
     exclusive = {*form.variants, *([*_ON_FACES, *_ON_VOLUME] if table == "load" else [])}
+    if table == "geometry":  # the page has no other part to show
+        known, entry = [], {key: entry[key] for key in main if key in entry}
     keys = dict.fromkeys([*main, *(key for key in known if key in entry or key not in exclusive), *entry])
     return [
         _field(table, key, entry, part)
@@ -199,6 +203,8 @@ def _widget(table: str, key: str) -> str:
 def _choices(table: str, key: str) -> dict[str, str]:
     if (table, key) == ("material", "name"):
         return {"": "choose, or type below"} | {name: name for name in NAMES}
+    if (table, key) == ("support", "symmetry"):  # no tick box, since its absence means true
+        return {"": "a sliding plane is a mirror", "false": "a sliding plane is a real wall"}
     words = _properties(table).get(key, {}).get("enum", ())
     return {"": ""} | {word: word.replace("_", " ") for word in words} if words else _CHOICES.get(key, {})
 

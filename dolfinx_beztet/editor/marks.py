@@ -1,6 +1,5 @@
-"""Where an entry of a case lies on the part: its faces and edges, in numbers and in words, and a load's arrows."""
+"""Where an entry of a case lies on the part: its faces and edges, and a load's arrows."""
 
-from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -8,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.cad import Part, Selection, select, surfaces_of, whole_features
+from dolfinx_beztet.cad.selectors import with_fillets
 from dolfinx_beztet.case.measures import measure_of
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.physics.patches import Piece, pieces_of, split_patches
 from dolfinx_beztet.physics.units import SYSTEMS
 
-_WIDENED = ("support", "load", "mass", "heat", "probe", "keep")  # in these, `near` takes the whole of a split hole
+_CONDITIONS = ("support", "load", "mass", "heat")
+_WIDENED = (*_CONDITIONS, "probe", "keep")  # in these, `near` takes the whole of a split hole
 _TURNING = ("moment", "spin")
 _MOST_FACES = 8  # that get a pressure's arrow, or a line to the arrow of a total
 
@@ -21,26 +22,9 @@ _MOST_FACES = 8  # that get a pressure's arrow, or a line to the arrow of a tota
 def selection_of(part: Part, table: str, key: str, selector: Any) -> Selection:
     """What a run would take. Nothing, where the selector is at fault: the check says why."""
     with suppress(InputError):
-        plain = split_patches(selector, ())[0]
+        plain = split_patches(with_fillets(selector, table not in _CONDITIONS), ())[0]
         return select(part, whole_features(part, plain)[0] if table in _WIDENED or key == "exclude" else plain)
     return Selection()
-
-
-def in_words(part: Part, selection: Selection) -> str:
-    """Such as "2 holes of diameter 8, 1 flat face"."""
-    counts = Counter[tuple[str, str]]()
-    for surface in surfaces_of(part):
-        if set(surface.faces) & set(selection.faces):
-            is_round = surface.kind in ("hole", "boss")
-            noun = surface.kind if is_round else "flat face" if "normal" in surface.traits else "curved face"
-            size = f" of diameter {surface.traits['diameter']:.4g}" if is_round else ""
-            counts[noun if set(surface.faces) <= set(selection.faces) else f"partial {noun}", size] += 1
-    counts["edge", ""] = len(selection.edges)
-    return ", ".join(
-        f"{count} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}{size}"
-        for (noun, size), count in counts.items()
-        if count
-    )
 
 
 def arrows_of(part: Part, load: Mapping[str, Any], selection: Selection) -> list[dict[str, Any]]:
@@ -102,7 +86,7 @@ def _place(part: Part, load: Mapping[str, Any], selection: Selection) -> tuple[n
 def _pieces(part: Part, load: Mapping[str, Any]) -> list[Piece]:
     """What the load's patches cover, if it has any."""
     with suppress(InputError):
-        return pieces_of(part, split_patches(load.get("on", ()), load.get("within", ()))[1])
+        return pieces_of(part, split_patches(with_fillets(load.get("on", ()), False), load.get("within", ()))[1])
     return []
 
 

@@ -66,7 +66,7 @@ class Session:
             command = "optimize" if any(table in tables for table in _SEEKING) else "analyze"
             return {
                 "text": text,
-                "geometry": str(tables["geometry"]),
+                "geometry": str(geometry_of(tables)),
                 "title": Path(tables["geometry"]["file"]).name,
                 "facts": f"{size} {part.unit} · {len(part.faces)} faces"
                 + ("" if solid is None else f" · solid {solid}"),
@@ -127,7 +127,7 @@ class Session:
         if geometry is None:
             raise InputError(
                 f"{self.path} does not say which part to show. Its [geometry] table needs `file`, and may have "
-                '`unit` ("mm", "cm", "m" or "in") and `solid` (a number, or "all"), and nothing else.'
+                '`unit` ("mm", "cm", "m" or "in"), `solid` (a number, or "all") and `corner_distance`.'
             )
         return self._desks["edit"].read(geometry.file, geometry.unit, geometry.solid)
 

@@ -8,9 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 from dolfinx_beztet.cad import Part, Selection, Selector, select
+from dolfinx_beztet.cad.selectors import with_fillets
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.formula import Formula
-from dolfinx_beztet.physics.materials import built_in
+from dolfinx_beztet.physics.materials import built_in, check_near
 from dolfinx_beztet.physics.patches import Patch, Within, split_patches
 from dolfinx_beztet.plain import store_plainly
 
@@ -19,6 +21,10 @@ type Vector = Sequence[float]
 _SURFACE_LOADS = ("force", "traction", "pressure", "moment", "bearing")
 _VOLUME_LOADS = ("body", "gravity", "spin", "temperature")
 _NEARLY_INCOMPRESSIBLE = 0.45
+
+
+class _Unstated(float):
+    """A default that can be told from the same number, typed."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,7 @@ class Material:
         endurance: The stress amplitude that is borne for ever.
         expansion: Strain per kelvin.
         conductivity: Power per length and kelvin.
-        reference_temperature: That at which the part is unstrained.
+        reference_temperature: That at which the part is unstrained, in °C. Temperatures with a unit need it.
         name: For the report. `Material.named` gives a built-in material.
     """
 
@@ -46,14 +52,20 @@ class Material:
     endurance: float | None = None
     expansion: float | None = None
     conductivity: float | None = None
-    reference_temperature: float = 0.0
+    reference_temperature: float = _Unstated(0)
     name: str | None = None
 
     @classmethod
-    def named(cls, name: str, unit: str, **keys: float) -> "Material":
-        """A built-in material in the units that go with the length `unit`. The `keys` override its values."""
+    def named(cls, name: str, unit: str, *, modified: bool = False, **keys: float) -> "Material":
+        """A built-in material in the units that go with the length `unit`.
+
+        The `keys` override its values: by up to 20%, or if it is `modified`, by any amount.
+        """
         label, values = built_in(name, unit)
-        return cls(**values | keys, name=label)
+        material = cls(**values | keys, name=label)
+        if not modified:
+            check_near(label, values, keys)
+        return material
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -69,11 +81,16 @@ class Material:
         """Reasons to distrust any analysis with this material."""
         if self.poisson <= _NEARLY_INCOMPRESSIBLE:
             return []
-        return [
+        text = (
             f"Poisson's ratio, poisson = {self.poisson:g}, makes the material nearly incompressible. Normal stresses "
             f"then magnify the mesh's error about {self.lame[0] / self.lame[1]:.0f} times and may be far off, and "
             "a coarse mesh is too stiff. Raise mesh.degree until the results settle, or lower the ratio."
-        ]
+        )
+        return [Notice("nearly-incompressible", text)]
+
+    @property
+    def has_reference_temperature(self) -> bool:
+        return not isinstance(self.reference_temperature, _Unstated)
 
     @property
     def lame(self) -> tuple[float, float]:
@@ -101,6 +118,7 @@ class Condition:
     """What acts `on` faces or edges, or on the patch of those faces that lies `within` a ball or a box.
 
     `on` may also hold patches, as `{"on": ..., "within": ...}`. Once made, `on` is a plain selector of all the faces.
+    Its `diameter` takes holes and bosses, and fillets only with `"fillets": True`.
     """
 
     on: Selector | None
@@ -110,7 +128,8 @@ class Condition:
         if self.on is None and self.within:
             raise InputError("`within` cuts a patch out of faces. Add `on` to name them, or remove it.")
         if self.on is not None:
-            for key, value in zip(("on", "within"), split_patches(self.on, self.within), strict=True):
+            place = split_patches(with_fillets(self.on, False), self.within)
+            for key, value in zip(("on", "within"), place, strict=True):
                 object.__setattr__(self, key, value)
 
     def selection(self, part: Part) -> Selection:
@@ -232,7 +251,7 @@ class Load(Condition):
         spin: An angular velocity in rad/s.
         at: The remote point at which a `force` acts, or a point on the axis of a `spin`.
         case: The name of its load case, or several.
-        temperature: A number, or a formula in x, y and z.
+        temperature: In °C: a number, or a formula in x, y and z.
         rigid: The loaded faces move as one rigid body.
         within: A ball or a box, such as `{"at": [x, y, z], "radius": 6}`, that cuts a patch out of the faces.
     """

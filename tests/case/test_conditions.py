@@ -33,8 +33,8 @@ def test_a_built_in_material_takes_the_units_of_the_case(unit, young, density, c
 
 
 def test_keys_beside_a_name_override_it(beam):
-    material = beam(STEEL, "material.yield=3e8").physics.material
-    assert (material.name, material.young, material.yield_) == ("S235", 210e9, 3e8)
+    material = beam(STEEL, "material.yield=280e6").physics.material
+    assert (material.name, material.young, material.yield_) == ("S235", 210e9, 280e6)
 
 
 def test_both_spellings_of_a_patch_refine_its_rim(beam):

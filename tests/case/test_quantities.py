@@ -105,8 +105,8 @@ def test_quantities_are_found_at_any_depth_and_words_are_left_alone():
 @pytest.mark.parametrize(
     ("reference", "load", "numbers"),
     [
-        (0, "100 K", (0, 100)),
-        ("293 K", "400 K", (293, 400)),
+        ("0 K", "100 K", (-273.15, -173.15)),
+        ("293 K", "400 K", (19.85, 126.85)),
         ("20 °C", "393.15 K", (20, 120)),
         (20, "120 degC", (20, 120)),
     ],

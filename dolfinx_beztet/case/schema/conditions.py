@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from dolfinx_beztet.case.schema.table import Positive, Table, Vector
+from dolfinx_beztet.case.schema.table import KEEP_TYPED, Positive, Table, Vector
 
 
 class MaterialTable(Table):
@@ -16,8 +16,9 @@ class MaterialTable(Table):
     endurance: Positive | None = None
     expansion: float | None = None
     conductivity: Positive | None = None
-    reference_temperature: float | None = None
+    reference_temperature: Annotated[float | None, KEEP_TYPED] = None
     name: str | None = None
+    modified: bool | None = None
 
 
 class SupportTable(Table):
@@ -43,7 +44,7 @@ class LoadTable(Table):
     spin: Vector | None = None
     at: Vector | None = None
     case: str | list[str] | None = None
-    temperature: float | str | None = None
+    temperature: Annotated[float | str | None, KEEP_TYPED] = None
     rigid: bool | None = None
     within: Any = None
 
@@ -56,10 +57,10 @@ class MassTable(Table):
 
 class HeatTable(Table):
     on: Any
-    temperature: float | None = None
+    temperature: Annotated[float | None, KEEP_TYPED] = None
     flux: float | None = None
     film: Positive | None = None
-    ambient: float | None = None
+    ambient: Annotated[float | None, KEEP_TYPED] = None
     case: str | list[str] | None = None
     within: Any = None
 

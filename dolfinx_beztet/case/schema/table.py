@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
+
+from dolfinx_beztet.quantities import TypedTemperature
+
+
+def _unless_typed(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, TypedTemperature) else validate(value)
+
+
+KEEP_TYPED = WrapValidator(_unless_typed)  # a temperature must not forget that it had a unit
 
 type Positive = Annotated[float, Field(gt=0)]
 type Fraction = Annotated[float, Field(gt=0, lt=1)]
