@@ -16,6 +16,7 @@ from dolfinx_beztet.design.obstacles import Member, Obstacle, Obstacles, Surroun
 from dolfinx_beztet.design.surface.points import SurfacePoints
 from dolfinx_beztet.design.surface.skin import Skin
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 
 if TYPE_CHECKING:
     from dolfinx_beztet.design.surface_design import SurfaceDesign
@@ -70,7 +71,7 @@ class Design(ABC):
         bounds: np.ndarray,
         spacings: dict[int, float],
         surroundings: Surroundings,
-        warnings: Sequence[str],
+        warnings: Sequence[Notice],
     ) -> None:
         self.motion, self.part, self.faces = motion, motion.part, tuple(sorted(faces))
         self.lower, self.start, self.upper = bounds
@@ -102,14 +103,14 @@ class Design(ABC):
         """What keeps the part sound near this step, each with the map from a step to what it is measured by."""
 
     @abstractmethod
-    def explain_bounds(self, s: ArrayLike) -> list[str]:
+    def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         """Which faces have variables on their bounds, and which keys would free them."""
 
     @abstractmethod
     def _solid(self, step: np.ndarray, is_sketch: bool) -> Part: ...
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """Where the design is not what its items would lead one to expect."""
         return [*self._warnings, *self.skin.warnings]
 

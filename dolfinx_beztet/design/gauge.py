@@ -44,7 +44,8 @@ class Gauge(ShapeResponse):
     _faces: np.ndarray  # of each reading
     _points: np.ndarray  # of each reading, at the start
 
-    def __init__(self, design: Design | Part, on: Selector | None = None) -> None:
+    def __init__(self, design: Design | Part, on: Selector | None = None, *, spacing: float = np.inf) -> None:
+        """The faces are read as finely as if control points lay `spacing` apart, unless the design's are closer."""
         self.design = design if isinstance(design, Design) else None
         self._motion: SurfaceMotion
         if isinstance(design, Design):
@@ -58,7 +59,7 @@ class Gauge(ShapeResponse):
                 raise InputError(f"A {type(self).__name__.lower()} is measured `on` faces, but {on} picks edges.")
             self._on = list(selection.faces)
         spacings = {} if self.design is None else self.design.spacings
-        self._spacing = min([self._motion.part.diagonal / 8, *spacings.values()])
+        self._spacing = min([self._motion.part.diagonal / 8, spacing, *spacings.values()])
         self._latest: dict[bool, tuple[np.ndarray, Readings]] = {}
 
     @abstractmethod
@@ -72,6 +73,10 @@ class Gauge(ShapeResponse):
     def value(self, s: ArrayLike | None = None) -> float:
         """The least length."""
         return float(min(self._lengths(self._controls(s)).min(), self._longest))
+
+    def on_solid(self, part: Part) -> float:
+        """The least length of the same faces, measured afresh on a solid of the design that keeps their numbers."""
+        return type(self)(part, {"faces": self._on}, spacing=self._spacing).value()
 
     def place(self, s: ArrayLike | None = None) -> tuple[np.ndarray, int]:
         """The point at which the length is least, and the number of its face."""

@@ -103,7 +103,8 @@ class FaceDesign:
             )
         for normal, offset in self.planes:
             share = abs(normal @ axis.direction)
-            if share < 1 - 1e-9 and (share > 1e-9 or not np.isclose(normal @ axis.origin, offset, 1e-9, 1e-9)):
+            holds_axis = share <= 1e-9 and abs(normal @ axis.origin - offset) <= 1e-9 * np.linalg.norm(axis.origin)
+            if share < 1 - 1e-9 and not holds_axis:
                 raise InputError(f"A plane of `symmetry` must hold the axis of `{key}`, or be at right angles to it.")
 
     @property

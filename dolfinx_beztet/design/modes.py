@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad.reshape import Nets
+from dolfinx_beztet.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Modes:
     upper: np.ndarray
     roughness: sparse.csr_array
     spacings: dict[int, float]
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Notice] = ()
 
 
 def combine(parts: Sequence[Modes]) -> Modes:

@@ -9,6 +9,7 @@ from dolfinx_beztet.design.design import Design
 from dolfinx_beztet.design.gauge import Gauge
 from dolfinx_beztet.design.surface.jets import Jets
 from dolfinx_beztet.design.vectors import dots, normalised
+from dolfinx_beztet.notices import Notice
 
 _POINTS_PER_SPACING = 16  # a cubic's curvature peaks sharply at its knots, which the points must come close to
 _MOST_POINTS = 16_000  # apart from those on edges and tight bends; each costs a morph 14 kB
@@ -37,8 +38,8 @@ class Radius(Gauge):
 
     _noun, _power = "concave radius", -1
 
-    def __init__(self, design: Design | Part, on: Selector | None = None) -> None:
-        super().__init__(design, on)
+    def __init__(self, design: Design | Part, on: Selector | None = None, *, spacing: float = np.inf) -> None:
+        super().__init__(design, on, spacing=spacing)
         part = self._motion.part
         faces = list(map(part.face, self._on))
         spacing = max(self._spacing / _POINTS_PER_SPACING, np.sqrt(sum(face.area for face in faces) / _MOST_POINTS))
@@ -56,17 +57,18 @@ class Radius(Gauge):
         return self._motion.derivatives(controls, int(self._faces[row]), self._uv[[row // 2]])[0, 0]
 
 
-def sharpened_hollows(design: Design, part: Part) -> list[str]:
+def sharpened_hollows(design: Design, part: Part) -> list[Notice]:
     """A warning if the design faces of `part`, a solid of the design, have far tighter hollows than they had."""
     before, after = (Radius(solid, {"faces": list(design.faces)}) for solid in (design.part, part))
     # What starts flat must curve to change at all, and a cutter is small against the part.
     if after.value() > _NOTICEABLE_FALL * min(before.value(), part.diagonal / 10):
         return []
     was = f"was {before.value():.3g} at the start" if before.value() < design.part.diagonal else "they had none"
-    return [
+    text = (
         f"The smallest concave radius of the design faces is {after.value():.3g} {part.unit}, on face "
         f'{after.place()[1]}, and {was}. If a cutter must fit there, set a min on the response "radius".'
-    ]
+    )
+    return [Notice("sharpened-hollow", text)]
 
 
 class _Curvatures:

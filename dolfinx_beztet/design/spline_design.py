@@ -23,6 +23,7 @@ from dolfinx_beztet.design.obstacles import (
 from dolfinx_beztet.design.surface.validity import Folds
 from dolfinx_beztet.design.surface_design import SurfaceDesign
 from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.notices import Notice
 
 _WIDEST_GAP = 1e-5  # of the diagonal
 # With this many variables on a face, a wrinkle as deep as their range costs as much as the objective can vary.
@@ -79,12 +80,13 @@ class SplineDesign(SurfaceDesign):
     def face_obstacles(self, step: np.ndarray) -> list[Member]:
         return following(self.motion, step, [FaceAreas(self._folds, self.squeeze), *self._drafts])
 
-    def explain_bounds(self, s: ArrayLike) -> list[str]:
+    def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         is_bound = np.minimum(s - self.lower, self.upper - s) < 1e-4 * (self.upper - self.lower)
         effects = (abs(self.motion.modes) @ is_bound).reshape(-1, 3).max(axis=1)
         faces = [face for face, rows in self.motion.nets.rows.items() if effects[rows].max() > effects.max() / 2]
         held = f"{is_bound.sum()} of {len(is_bound)} variables, at {faces_text(faces)}, are on their limit."
-        return [f"{held} A wider `range` or `bounds` would let the design go further."] if faces else []
+        text = f"{held} A wider `range` or `bounds` would let the design go further."
+        return [Notice("held-by-bounds", text)] if faces else []
 
     def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:
         part = self._reshaper(step)

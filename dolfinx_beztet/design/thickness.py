@@ -31,8 +31,8 @@ class Thickness(Gauge):
 
     _noun, _power = "wall", 1
 
-    def __init__(self, design: Design | Part, on: Selector | None = None) -> None:
-        super().__init__(design, on)
+    def __init__(self, design: Design | Part, on: Selector | None = None, *, spacing: float = np.inf) -> None:
+        super().__init__(design, on, spacing=spacing)
         skin = design.skin if isinstance(design, Design) else Skin(self._motion)
         self._cast = Caster(skin, self._on)
         self._rays = self._with_shortest(_Rays(skin, *_starts(skin, self._spacing / _RAYS_PER_SPACING)))

@@ -16,6 +16,7 @@ from dolfinx_beztet.design.named import NamedVariable
 from dolfinx_beztet.design.nodes import MeshNodes, NodeMotion
 from dolfinx_beztet.design.obstacles import Member, Obstacle, Surroundings
 from dolfinx_beztet.design.surface_design import SurfaceDesign
+from dolfinx_beztet.notices import Notice
 
 
 class FamilyDesign(SurfaceDesign):
@@ -58,11 +59,11 @@ class FamilyDesign(SurfaceDesign):
     def face_obstacles(self, step: np.ndarray) -> list[Member]:
         return following(self.motion, step, [self._lengths])
 
-    def explain_bounds(self, s: ArrayLike) -> list[str]:
+    def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         is_bound = np.minimum(s - self.lower, self.upper - s) < 1e-4 * (self.upper - self.lower)
         names = ", ".join(f'"{variable.name}"' for variable in self.named if is_bound[variable.index])
         held = f"These dimensions are on a limit of their own: {names}."
-        return [f"{held} Wider limits would let the design go further."] if names else []
+        return [Notice("held-by-bounds", f"{held} Wider limits would let the design go further.")] if names else []
 
     def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:
         return self.motion.family.solid(step)

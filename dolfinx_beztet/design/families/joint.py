@@ -16,6 +16,7 @@ from dolfinx_beztet.design.obstacles import Member, Surroundings
 from dolfinx_beztet.design.spline_design import SplineDesign
 from dolfinx_beztet.design.surface_design import SurfaceDesign
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 
 
 class JointDesign(SurfaceDesign):
@@ -62,7 +63,7 @@ class JointDesign(SurfaceDesign):
             for obstacle, matrix, offset in design.face_obstacles(step[own])
         ]
 
-    def explain_bounds(self, s: ArrayLike) -> list[str]:
+    def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         return [text for design, own in self._members for text in design.explain_bounds(np.asarray(s)[own])]
 
     def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:

@@ -21,6 +21,7 @@ from dolfinx_beztet.design.obstacles import Gaps, Member, Obstacle, Surroundings
 from dolfinx_beztet.design.surface.validity import Collisions
 from dolfinx_beztet.design.surface_design import SurfaceDesign
 from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.notices import Notice
 
 # A fillet that is pressed flat by this much keeps the square of it as its radius; much less cannot be meshed or made.
 _SQUEEZE = 0.25
@@ -72,7 +73,7 @@ class MorphDesign(Design):
         if (sweep := roles.table.sweep) is not None:
             self.sweeps = {**self.sweeps, **dict.fromkeys(roles.free, sweep)}
 
-    def _locked(self, part: Part) -> list[str]:
+    def _locked(self, part: Part) -> list[Notice]:
         """Refuse a morph that can move nothing, and warn of one that can move little."""
         samples = [
             (face, FaceSampler(part, face).spread(self._spacing / 2)) for face in map(part.face, self._roles.free)
@@ -85,7 +86,8 @@ class MorphDesign(Design):
         if freedom.max() < _LOCKED / 10:
             raise InputError(f"Faces {sorted(self._roles.free)} have no freedom: they lie {cause}")
         share = np.average(freedom < _LOCKED, weights=areas)
-        return [f"{share:.0%} of what is free can hardly move: it lies {cause}"] if share > 0.5 else []
+        text = f"{share:.0%} of what is free can hardly move: it lies {cause}"
+        return [Notice("locked-faces", text)] if share > 0.5 else []
 
     @cached_property
     def metric(self) -> sparse.csr_array:
@@ -109,7 +111,7 @@ class MorphDesign(Design):
             return super().changes(face, uv, points, s)
         return self._inner.changes(face, uv, points, s[: self._preceding])
 
-    def explain_bounds(self, s: ArrayLike) -> list[str]:
+    def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         return [] if self._inner is None else self._inner.explain_bounds(np.asarray(s)[: self._preceding])
 
     def check(self, s: ArrayLike) -> None:

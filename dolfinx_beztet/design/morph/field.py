@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from dolfinx_beztet.cad.reshape import componentwise
 from dolfinx_beztet.design.morph.box import SplineBox
 from dolfinx_beztet.design.morph.cutoff import Factors
+from dolfinx_beztet.design.surface.validity import place_text
 from dolfinx_beztet.errors import MeshError
 
 _NEWTON_STEPS = 30
@@ -90,7 +91,7 @@ class MorphField:
             lost = lost[misses > self.nudge]
             if not len(lost):
                 return found
-        raise MeshError(f"The node at {points[lost[0]].round(6).tolist()} cannot be traced back to the initial part.")
+        raise MeshError(f"The node at {place_text(points[lost[0]])} cannot be traced back to the initial part.")
 
     def _newton(self, step: np.ndarray, targets: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         misses, busy = np.zeros(len(targets)), np.arange(len(targets))

@@ -13,6 +13,7 @@ from dolfinx_beztet.design.nets.lattice import Lattice
 from dolfinx_beztet.design.nets.projection import Projection, energy, join_rows, side_rows
 from dolfinx_beztet.design.nets.scatter import Scatter, bells
 from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.notices import Notice
 
 
 def direction_fields(
@@ -21,7 +22,7 @@ def direction_fields(
     controls: dict[int, Lattice | Scatter],
     borders: list[Border],
     turns: list[sparse.sparray],
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Notice]]:
     """The control points (nets.size, 3, m) of one field for each direction of `move`, and warnings.
 
     `controls` is by face, and `turns` are the constraints of `revolve` and `cyclic`.
@@ -32,10 +33,11 @@ def direction_fields(
     for group in groups:
         width = None if len(group[0].item.axes) else _smoothing_width(group)
         if width is None and len(group) > 1 and not len(group[0].item.axes):
-            warnings.append(
+            text = (
                 f"Faces {[sheet.number for sheet in group]} turn too sharply for their normals to be averaged, so none "
                 'can be offset by more than its radius. A smaller `spacing` or method = "morph" lifts that.'
             )
+            warnings.append(Notice("limited-offset", text))
         for sheet in group:
             space = nets.spaces[sheet.number]
             if width is None:

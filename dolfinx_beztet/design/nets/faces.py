@@ -30,6 +30,7 @@ from dolfinx_beztet.design.nets.symmetry import (
     pair,
 )
 from dolfinx_beztet.design.nets.turns import turn_rows
+from dolfinx_beztet.notices import Notice
 
 _WEAK = 0.06  # a control point that moves its face by less than this share of its step is no variable of its own
 _REPEATS = 1e-6  # of the diagonal: how closely the sectors of `cyclic` agree, even after a rough step
@@ -42,7 +43,7 @@ class _Family:
     groups: list[list[Sheet]]
     controls: Sequence[Lattice | Scatter]
     symmetries: list[Symmetry]
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Notice] = ()
 
     @property
     def item(self) -> FaceDesign:

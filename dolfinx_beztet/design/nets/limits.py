@@ -8,6 +8,7 @@ from dolfinx_beztet.design.items import allowed
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.sheets import Sheet
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 
 # Closing the edges leaves ripples of the opposite sign. Where a face starts on its limit they are let pass, up to
 # this share of the whole range; else the variables near it could not move at all.
@@ -53,7 +54,7 @@ def tighten(
     return lengths.reshape(2, -1) * [[-1], [1]] / max(1, (reach @ lengths / room).max())
 
 
-def locked_faces(widths: np.ndarray, nets: Nets, modes: sparse.csr_array, sheets: dict[int, Sheet]) -> list[str]:
+def locked_faces(widths: np.ndarray, nets: Nets, modes: sparse.csr_array, sheets: dict[int, Sheet]) -> list[Notice]:
     """A warning for each face of which over half can use little of its range, given the `widths` of the bounds."""
     warnings = []
     for sheet in sheets.values():
@@ -63,10 +64,11 @@ def locked_faces(widths: np.ndarray, nets: Nets, modes: sparse.csr_array, sheets
         low, high = allowed(sheet.item, samples.points)
         is_locked = travels.reshape(len(low), -1).max(axis=1) < _LOCKED * (high - low)
         if (share := np.average(is_locked, weights=samples.areas)) > 0.5:
-            warnings.append(
+            text = (
                 f"{share:.0%} of design face {sheet.number} can hardly move, since its edges are held. "
                 'Add its neighbours to the design, or use a smaller `spacing` or method = "morph".'
             )
+            warnings.append(Notice("locked-faces", text))
     return warnings
 
 

@@ -11,6 +11,7 @@ from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.design.obstacles.obstacle import Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.mould import MouldHalves
 from dolfinx_beztet.design.vectors import normalised
+from dolfinx_beztet.notices import Notice
 
 _SLACK = np.radians(0.05)  # leaves as much again for what lies between the points, and for the fit of the solid
 _POINTS_PER_SPACING = 8
@@ -102,10 +103,11 @@ def _samples(part: Part, number: int, spacing: float) -> np.ndarray:
     return uv[areas > _TIP * areas.mean()]
 
 
-def _undercuts(faces: np.ndarray) -> list[str]:
+def _undercuts(faces: np.ndarray) -> list[Notice]:
     if not len(faces):
         return []
-    return [
+    text = (
         f"The part starts with an undercut at {faces_text(faces)}: a mould that opens along design.draw cannot leave "
         "it. It will grow no steeper, but it stays. Check the direction, or plan a core there."
-    ]
+    )
+    return [Notice("undercut", text)]

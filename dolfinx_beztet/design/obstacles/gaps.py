@@ -1,12 +1,12 @@
 """Faces that face each other, across the material or across the air, may not meet."""
 
-import igl
 import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.design.obstacles.obstacle import FAR, SLACK, Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.points import along
 from dolfinx_beztet.design.surface.skin import Skin
+from dolfinx_beztet.design.surface.triangles import Triangles
 from dolfinx_beztet.design.vectors import normalised
 
 _GRAZING = 0.3  # a ray that meets a face at a smaller sine measures no gap
@@ -29,7 +29,8 @@ class Gaps(Obstacle):
         starts = skin.blend(sources, _NEAR_CORNER[(np.arange(3) - corners[:, None]) % 3])
         sense = -1 if is_wall else 1
         vectors = sense * normals[sources]
-        targets, shares = _cast(nodes, skin.triangles, starts @ nodes + 1e-6 * diagonal * vectors, vectors)
+        origins = starts @ nodes + 1e-6 * diagonal * vectors
+        targets, shares = Triangles(nodes, skin.triangles).first_hits(origins, vectors)
         self._ways, self._directions = skin.blend(targets, shares) - starts, -sense * normals[targets]
         self._faces = skin.faces[np.column_stack([sources, targets])]
 
@@ -71,14 +72,3 @@ class Gaps(Obstacle):
 def _normals(corners: np.ndarray) -> np.ndarray:
     spans = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return normalised(spans)
-
-
-def _cast(
-    nodes: np.ndarray, triangles: np.ndarray, origins: np.ndarray, vectors: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first triangle that each ray meets, or -1, and its corners' shares of the point."""
-    tree, triangles = igl.AABB(), triangles.astype(np.int64)
-    tree.init(nodes, triangles)
-    targets, _, shares = tree.intersect_ray_first(nodes, triangles, origins, vectors)
-    shares = np.where(targets[:, None] >= 0, shares, 0)
-    return targets, np.column_stack([1 - shares.sum(axis=1), shares])

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from dolfinx_beztet.notices import Notice
+
 FAR = -3.0  # a height below this need not be known
 SLACK = 0.05  # the share of a least width by which it may be passed
 _LISTED_FACES = 8
@@ -88,9 +90,10 @@ class Obstacles:
             gradients.append(by_controls @ matrix)
         return np.concatenate(heights), sparse.vstack(gradients, format="csr")
 
-    def explain(self, rows: np.ndarray) -> list[str]:
+    def explain(self, rows: np.ndarray) -> list[Notice]:
         """A sentence or two for each obstacle that has any of these rows, and something to say."""
-        return list(dict.fromkeys(filter(None, (obstacle.explain(own) for (obstacle, _, _), own in self._split(rows)))))
+        texts = dict.fromkeys(obstacle.explain(own) for (obstacle, _, _), own in self._split(rows))
+        return [Notice("held-by-obstacle", text) for text in texts if text]
 
     def _split(self, rows: np.ndarray) -> Iterator[tuple[Member, np.ndarray]]:
         for member, first, last in zip(self._members, self._firsts, self._firsts[1:], strict=False):

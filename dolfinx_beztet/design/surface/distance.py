@@ -4,13 +4,13 @@ from collections.abc import Collection
 from functools import cached_property
 from itertools import product
 
-import igl
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design.counting import components
-from dolfinx_beztet.design.vectors import normalised
+from dolfinx_beztet.design.surface.triangles import Triangles
+from dolfinx_beztet.design.vectors import dots, normalised
 
 
 class TriangleSurface:
@@ -24,8 +24,7 @@ class TriangleSurface:
         spans = np.cross(b - a, c - a)
         has_area = np.linalg.norm(spans, axis=1) > 0
         self._triangles, self._normals = welded[has_area], normalised(spans[has_area])
-        self._tree = igl.AABB()
-        self._tree.init(self._points, self._triangles)
+        self._search = Triangles(self._points, self._triangles)
 
     @classmethod
     def of_part(cls, part: Part, deflection: float, faces: Collection[int] | None = None) -> "TriangleSurface":
@@ -37,50 +36,48 @@ class TriangleSurface:
     @classmethod
     def of_box(cls, corners: np.ndarray) -> "TriangleSurface":
         """The box between a lowest and a highest corner."""
-        hull = ConvexHull(np.array(list(product(*corners.T))))
+        hull = ConvexHull(list(product([0.0, 1.0], repeat=3)))
         a, b, c = hull.points[hull.simplices].swapaxes(0, 1)
         is_outward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1, keepdims=True) > 0
-        return cls(hull.points, np.where(is_outward, hull.simplices, hull.simplices[:, ::-1]), 0.0)
+        points = np.where(hull.points, corners[1], corners[0])
+        return cls(points, np.where(is_outward, hull.simplices, hull.simplices[:, ::-1]), 0.0)
 
     def distances(self, points: np.ndarray, is_signed: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The distances (k,), if signed negative inside, and the unit directions (k, 3) in which they grow."""
         if not len(points):
             return np.empty(0), np.empty((0, 3))
-        squares, triangles, feet = self._tree.squared_distance(self._points, self._triangles, points)
-        normals, offsets, distances = self._pseudonormals(triangles, feet), points - feet, np.sqrt(squares)
+        triangles, shares, offsets = self._search.nearest(points)
+        normals, distances = self._pseudonormals(triangles, shares), np.linalg.norm(offsets, axis=1)
         signs = np.where(is_signed & ((offsets * normals).sum(axis=1) < 0), -1.0, 1.0)
-        is_on = distances < 1e-9 * np.ptp(self._points)
+        is_on = distances < 1e-9 * np.ptp(self._points, axis=0).max()
         return signs * distances, np.where(is_on[:, None], normalised(normals), signs[:, None] * normalised(offsets))
 
     def entries(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far each end lies behind the triangle at which its way from the start enters, or 0; and its normal."""
-        if not len(starts):
-            return np.empty(0), np.empty((0, 3))
-        triangles, shares, _ = self._tree.intersect_ray_first(self._points, self._triangles, starts, ends - starts)
+        triangles = self._search.first_hits(starts, ends - starts)[0]
         normals = self._normals[triangles]
-        enters = (triangles >= 0) & (shares < 1) & (((starts - ends) * normals).sum(axis=1) > 0)
-        # From the triangle's plane, since the shares are of single precision.
-        depths = ((self._points[self._triangles[triangles, 0]] - ends) * normals).sum(axis=1)
+        enters = (triangles >= 0) & (dots(starts - ends, normals) > 0)
+        depths = dots(self._points[self._triangles[triangles, 0]] - ends, normals)
         return np.where(enters, depths.clip(min=0), 0), normals
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Which points lie inside."""
-        return igl.fast_winding_number(self._points, self._triangles, points) > 0.5
+        return self._search.contains(points)
 
-    def _pseudonormals(self, triangles: np.ndarray, feet: np.ndarray) -> np.ndarray:
+    def _pseudonormals(self, triangles: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """On a side or a corner, the mean of the triangles' normals by their angles, which tells in from out."""
         corners = self._triangles[triangles]
-        is_near = igl.barycentric_coordinates(feet, *(self._points[corner] for corner in corners.T)) > 1e-7
+        is_near = shares > 1e-7
         at_corners, at_sides = self._means
         on_side = at_sides[triangles, is_near.argmin(axis=1)]
-        on_corner = at_corners[corners[np.arange(len(feet)), is_near.argmax(axis=1)]]
+        on_corner = at_corners[corners[np.arange(len(shares)), is_near.argmax(axis=1)]]
         return np.choose(is_near.sum(axis=1)[:, None], [on_corner, on_corner, on_side, self._normals[triangles]])
 
     @cached_property
     def _means(self) -> tuple[np.ndarray, np.ndarray]:
         """The pseudonormals of the points, and of each triangle's sides by their opposite corner."""
         at_corners = np.zeros_like(self._points)
-        angles = np.nan_to_num(igl.internal_angles(self._points, self._triangles))
+        angles = self._search.angles()
         np.add.at(at_corners, self._triangles, angles[..., None] * self._normals[:, None])
         ends = np.sort(self._triangles[:, [[1, 2], [2, 0], [0, 1]]], axis=2)
         sides = np.unique(ends @ [len(self._points), 1], return_inverse=True)[1].reshape(-1, 3)

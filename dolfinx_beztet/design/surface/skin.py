@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay, KDTree
 from dolfinx_beztet.cad import Edge, Face
 from dolfinx_beztet.cad.reshape import SurfaceMotion, even_grid, grid
 from dolfinx_beztet.design.counting import components, round_up
+from dolfinx_beztet.notices import Notice
 
 _ANGLE = np.radians(10)  # the most that a face or an edge turns between two nodes
 
@@ -58,10 +59,11 @@ class Skin:
         self.points = np.vstack([face.evaluate(uv) for face, uv in zip(part.faces, uvs, strict=True)])
         self.normals = np.vstack([face.normals(uv) for face, uv in zip(part.faces, uvs, strict=True)])
         self.shifts = sparse.vstack(shifts, format="csr")
-        self.warnings = [
+        text = (
             f"The outlines of faces {rough} are too intricate for the triangles on which walls and contacts are found, "
             "so those are rough there. Look at these faces in the result."
-        ] * bool(rough)
+        )
+        self.warnings = [Notice("rough-outline", text)] if rough else []
 
     def moved(self, controls: np.ndarray) -> np.ndarray:
         """The nodes (k, 3) for the displacement's flattened control points."""
