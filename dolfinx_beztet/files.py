@@ -1,9 +1,19 @@
-"""Writing files so that a kill or a full disk leaves the old content or the new, never a part."""
+"""Bytes to text; and writing so that a kill or a full disk leaves the old content or the new, never a part."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import chardet
+
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252")
+
+
+def decoded(raw: bytes) -> str:
+    """The text in any of those encodings. What is no character in it becomes U+FFFD."""
+    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)
+    return raw.decode(found["encoding"] or "utf-8", "replace")
 
 
 @contextmanager

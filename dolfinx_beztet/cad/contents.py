@@ -9,6 +9,7 @@ from OCP.TopoDS import TopoDS_Shape
 from dolfinx_beztet.cad.catalogue import Body
 from dolfinx_beztet.cad.formats import external_references, load
 from dolfinx_beztet.cad.kernel import KERNEL_ERRORS, bounds_of, numbered, settings, size_of, subshapes, volume_of
+from dolfinx_beztet.cad.limits import UnreadableError
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.sewing import GAPS, Sewing
 from dolfinx_beztet.cad.solids import find_solids
@@ -29,21 +30,27 @@ class Contents:
         if unit is not None:
             millimetres_per(unit)
         self.path = path
-        self._kind, content = load(path)
         try:
+            self._kind, content = load(path)
             with settings():
                 translation = translate(self._kind, content)
                 if translation is None:
                     raise InputError(self._damaged("its entities are malformed or missing"))
                 self.solids, self.strays = find_solids(translation.shape)
+        except UnreadableError as error:
+            raise InputError(f"The CAD file {path} {error}") from None
         except KERNEL_ERRORS as error:
             raise InputError(self._damaged(f"OpenCASCADE stopped on it ({error})")) from error
         self._shape, self.catalogue = translation.shape, translation.catalogue
-        self._file_unit = name_of(translation.millimetres)
+        stated = translation.unit
+        self.warnings = [stated.conflict] if stated and stated.conflict else []
+        self._file_unit = name_of(stated.millimetres) if stated else "mm"
         self.unit = unit or usual_unit(self._file_unit)
         if not self.solids:
             self.refuse_damage(None)
             raise self._no_solid(content)
+        if stated is None:
+            raise InputError(f"The CAD file {path} states no unit of length for its solid. Export the part again.")
 
     def volumes(self) -> np.ndarray:
         """Roughly the volume of each solid."""

@@ -7,6 +7,8 @@ from OCP.TCollection import TCollection_HAsciiString
 from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS_Shape
 
+from dolfinx_beztet.files import decoded
+
 
 class Entities:
     """A view of a reader that has transferred its file.
@@ -73,4 +75,4 @@ def text_of(string: TCollection_HAsciiString | None) -> str:
     try:
         return "" if string is None else string.ToCString().strip()
     except UnicodeDecodeError as error:  # older systems write their own code page
-        return error.object.decode("latin-1").strip()
+        return decoded(error.object).strip()

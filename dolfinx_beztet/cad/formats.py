@@ -10,11 +10,14 @@ from io import BytesIO
 from pathlib import Path
 from typing import IO, Literal
 
-from dolfinx_beztet.cad.step.records import STRING_OR_COMMENT
+from dolfinx_beztet.cad.limits import MOST_BYTES, MOST_RECORDS, past_limit
+from dolfinx_beztet.cad.step.syntax import normalized, unescaped
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.files import decoded
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_MOST_UNPACKED = 2**30  # bytes; reading needs many times as much memory
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_UNPACKED = "more than {} MB once unpacked"
 _SIGNATURES = {
     _GZIP: "a gzip archive within an archive; unpack it first",
     _ZIP: "a zip archive within an archive; unpack it first",
@@ -24,23 +27,23 @@ _SIGNATURES = {
 
 
 def load(path: Path) -> tuple[Literal["STEP", "IGES"], bytes]:
-    """The format and the content of a whole CAD file, unpacked, without a byte order mark, keywords in capitals."""
+    """The format and the content of a whole CAD file, unpacked, without a byte order mark, normalized if STEP."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as stream:
+            content = _within_limit(stream, "more than {} MB")
     except FileNotFoundError as error:
         raise InputError(f"The CAD file {path} is missing: it does not exist. Check its name and folder.") from error
     except OSError as error:
         raise InputError(f"The CAD file {path} cannot be read: {error.strerror}.") from error
     if content.startswith((_GZIP, _ZIP)):
         content = _unpacked(path, content)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
-    content = content.removeprefix(codecs.BOM_UTF8)
+    if content.startswith(_MARKS):  # saved by a text editor
+        content = decoded(content).encode()
     if not content.strip():
         raise InputError(f"The CAD file {path} is empty. Export the part again.")
     truncated = f"The CAD file {path} is truncated: it ends before its {{}}. Copy or export it again."
-    if re.match(rb"\s*(/\*.*?\*/\s*)?ISO-10303-21\s*;", content[:65536], re.DOTALL | re.IGNORECASE):
-        content = _in_capitals(content)
+    if re.match(rb"\s*+(?>/\*.*?\*/\s*)*+ISO-10303-21\s*;", content[:65536], re.DOTALL | re.IGNORECASE):
+        content = normalized(content)
         if b"END-ISO-10303-21" not in content:
             raise InputError(truncated.format("last line, END-ISO-10303-21"))
         if _is_only_triangles(content):
@@ -53,6 +56,8 @@ def load(path: Path) -> tuple[Literal["STEP", "IGES"], bytes]:
         counts = re.search(rb"S[ \d]{7}G[ \d]{7}D( *\d+)P( *\d+).{40}T", content[-4096:])
         if counts is None:
             raise InputError(truncated.format("terminate section"))
+        if content.count(b"\n") + content.count(b"\r") > 2 * MOST_RECORDS:
+            raise past_limit("more than {} lines", MOST_RECORDS)
         sections = Counter(line[72:73] for line in content.splitlines())
         lost = int(counts[1]) + int(counts[2]) - sections[b"D"] - sections[b"P"]
         if lost > 0 and sections[b"T"]:  # some systems write no line breaks at all
@@ -66,13 +71,17 @@ def _unpacked(path: Path, archive: bytes) -> bytes:
     """The one file in a gzip or zip archive. Both go by the suffix .stpZ."""
     try:
         with gzip.open(BytesIO(archive)) if archive.startswith(_GZIP) else _only_member(path, archive) as stream:
-            content = stream.read(_MOST_UNPACKED + 1)
+            return _within_limit(stream, _UNPACKED)
     except EOFError as error:
         raise InputError(f"The archive {path} is truncated. Copy or export it again.") from error
     except (OSError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"The archive {path} cannot be unpacked ({error}). Copy or export it again.") from error
-    if len(content) > _MOST_UNPACKED:
-        raise InputError(f"The archive {path} holds more than 1 GiB. Export only the part, or unpack it first.")
+
+
+def _within_limit(stream: IO[bytes] | gzip.GzipFile, found: str) -> bytes:
+    content = stream.read(MOST_BYTES + 1)
+    if len(content) > MOST_BYTES:
+        raise past_limit(found, MOST_BYTES // 10**6)
     return content
 
 
@@ -81,16 +90,9 @@ def _only_member(path: Path, archive: bytes) -> IO[bytes]:
     members = [member for member in folder.infolist() if not member.is_dir()]
     if len(members) != 1:
         raise InputError(f"{path} is a zip archive of {len(members)} files. Unpack it, and name the part's file.")
+    if members[0].file_size > MOST_BYTES:  # bzip2 and LZMA are unpacked whole, however little is read
+        raise past_limit(_UNPACKED, MOST_BYTES // 10**6)
     return folder.open(members[0])
-
-
-def _in_capitals(step: bytes) -> bytes:
-    """The text with all but its strings and comments in capitals, which OpenCASCADE insists on."""
-    if b"END-ISO-10303-21" in step and not re.search(rb"#\d+\s*=[\s(]*[A-Z_\d]*[a-z]", step):
-        return step
-    pieces = STRING_OR_COMMENT.split(step)
-    pieces[::2] = [piece.upper() for piece in pieces[::2]]
-    return b"".join(pieces)
 
 
 def _is_only_triangles(step: bytes) -> bool:
@@ -101,4 +103,4 @@ def _is_only_triangles(step: bytes) -> bool:
 def external_references(step: bytes) -> list[str]:
     """The names of the other files that a STEP assembly takes its parts from."""
     names = re.findall(rb"(?:DOCUMENT_FILE|APPLIED_EXTERNAL_IDENTIFICATION_ASSIGNMENT)\s*\(\s*'([^']+)'", step)
-    return [name.decode(errors="replace") for name in dict.fromkeys(names)]
+    return [unescaped(name) for name in dict.fromkeys(names)]

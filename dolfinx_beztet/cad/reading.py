@@ -12,6 +12,7 @@ from dolfinx_beztet.cad.kernel import area_of, settings
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.preparing import prepared
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 
 type SolidChoice = int | Literal["all"]
 
@@ -72,12 +73,14 @@ def summarize(path: str | Path, unit: str | None = None, solid: SolidChoice | No
 
 def _choose(contents: Contents, solid: SolidChoice) -> Part:
     part = _fused(contents) if solid == "all" else _numbered(contents, solid)
+    part.warnings += contents.warnings
     # Small surfaces beside a solid are construction geometry; large ones may be the part that was meant.
     if contents.strays and sum(map(area_of, contents.strays)) > area_of(part.solid):
-        part.warnings.append(
+        text = (
             f"{contents.path} also holds {len(contents.strays)} faces that enclose no solid and are larger than the "
             "part. They are left out. If they are what you meant, close their gaps in your CAD system."
         )
+        part.warnings.append(Notice("stray-surfaces", text))
     return part
 
 

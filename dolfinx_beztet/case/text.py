@@ -1,10 +1,10 @@
 """A case file as people save it, to plain tables; and `--set` on top."""
 
-import codecs
 import os
 import re
 import tomllib
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
@@ -13,6 +13,7 @@ from typing import Any
 
 from dolfinx_beztet.case.schema import REPEATED_TABLES
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.files import decoded
 
 ARRAYS_OF_TABLES = (*REPEATED_TABLES, "local")
 # The values of these keys are words of ours; all other text is the user's, and keeps its letter case.
@@ -42,8 +43,24 @@ _FILE_KEYS = {"geometry": ("file",), "space": ("inside", "outside")}
 _QUOTED_PATH = re.compile(
     r'\b(file|inside|outside)\s*=\s*"[^"\n]*"|"[^"\n]*\.(step|stp|stpz|iges|igs|gz)"', re.IGNORECASE
 )
+_MOST_BYTES = 1_000_000
+_MOST_VALUES = 20_000
 _DEEPEST = 20
-_TOO_DEEP = "{} holds tables or lists that are nested too deeply. No case needs more than a few levels: flatten them."
+_STRING_OR_COMMENT = re.compile(
+    r'"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)'
+    r"|'{3}.*?(?:'{3,5}|\Z)"
+    r'|"(?:\\.|[^"\\\n])*+"?'
+    r"|'[^'\n]*'?"
+    r"|#[^\n]*",
+    re.DOTALL,
+)
+_DOTTED_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST}}}")
+_TOO_DEEP = (
+    f"{{}} holds tables or lists that are nested too deeply: the limit is {_DEEPEST} levels. "
+    "No case needs more than a few: flatten them."
+)
+_TOO_LONG = f"{{}} is larger than {_MOST_BYTES // 10**6} MB, which is the limit. Check that it is a case; shorten it."
+_TOO_MANY = f"{{}} holds more than {_MOST_VALUES:,} values, which is the limit. Split it into several cases."
 _TOO_LARGE = "{} holds an integer that is too large. Correct it, or write it with an exponent, as in 1e20."
 _HINTS = {
     r'"[^"]*\\[^"]*"': "Write a Windows path with forward slashes, or in 'single quotes'.",
@@ -87,27 +104,20 @@ def map_files(value: Any, steps: Sequence[str], change: Callable[[str, str], str
 def read_text(path: Path) -> str:
     """A case file's text, whatever its encoding, with plain line ends."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as stream:
+            raw = stream.read(_MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"The case file {path} cannot be read: {error.strerror}. Check its name.") from error
     if raw.lstrip().startswith(b"ISO-10303") or path.suffix.lower() in (".igs", ".iges"):
         raise InputError(f"{path} is a CAD file, not a case. `beztet inspect` writes a starter case for it.")
-    encodings = ["utf-8-sig", "cp1252"]
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not text.strip():
-            raise InputError(f"The case file {path} is empty. `beztet inspect PART` writes a starter case.")
-        return re.sub(r"\r\n?", "\n", text)
-    raise InputError(f"The case file {path} is not text in a known encoding. Save it as UTF-8.")
+    if len(raw) > _MOST_BYTES:
+        raise InputError(_TOO_LONG.format(f"The case file {path}"))
+    text = decoded(raw)
+    if "\0" in text:
+        raise InputError(f"The case file {path} is not text in a known encoding. Save it as UTF-8.")
+    if not text.strip():
+        raise InputError(f"The case file {path} is empty. `beztet inspect PART` writes a starter case.")
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def with_forward_slashes(text: str) -> str:
@@ -115,7 +125,16 @@ def with_forward_slashes(text: str) -> str:
     return _QUOTED_PATH.sub(lambda match: re.sub(r"(?i)\\\\|\\(?!u[0-9a-f]{4})", "/", match[0]), text)
 
 
-def _loads(text: str, source: str) -> dict[str, Any]:
+def load_toml(text: str, source: str) -> dict[str, Any]:
+    """As `tomllib.loads`, within the limits on a case. `source` names the text in a refusal."""
+    if len(text) > _MOST_BYTES:
+        raise InputError(_TOO_LONG.format(source))
+    # Before it is parsed, since the memory for a dotted key grows with the square of its length.
+    bare = _STRING_OR_COMMENT.sub(lambda match: "" if match[0].startswith("#") else "s", text)
+    if _DOTTED_KEY.search(bare):
+        raise InputError(_TOO_DEEP.format(source))
+    if bare.count("=") + bare.count(",") + len(re.findall(r"(?m)^[ \t]*\[", bare)) > _MOST_VALUES:
+        raise InputError(_TOO_MANY.format(source))
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -144,10 +163,10 @@ def _check_extremes(value: Any, source: str, steps: tuple[str, ...] = ()) -> Non
 def _parse(path: Path, text: str) -> dict[str, Any]:
     text = with_forward_slashes(text)
     try:
-        return _loads(text, str(path))
+        return load_toml(text, str(path))
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"at line (\d+)", str(error))
-        line = text.rstrip("\n").split("\n")[int(number[1]) - 1 if number else -1]
+        line = text.rstrip("\n").split("\n")[int(number[1]) - 1 if number else -1][:500]
         hint = next((hint for pattern, hint in _HINTS.items() if re.search(pattern, line)), "Correct that line.")
         if "\N{NO-BREAK SPACE}" in line:
             hint = "The line holds a no-break space: type it again with plain spaces."
@@ -162,7 +181,7 @@ def _normalise(value: Any, key: str = "") -> Any:
     if isinstance(value, dict) and key != _NAMED_BY_THE_USER:
         table = {name.lower(): _normalise(item, name.lower()) for name, item in value.items()}
         if len(table) < len(value):
-            twice = next(name for name in table if sum(other.lower() == name for other in value) > 1)
+            twice = Counter(name.lower() for name in value).most_common(1)[0][0]
             raise InputError(f"The key {twice} stands twice, in different letter case. Keep one of them.")
         return [table] if key in ARRAYS_OF_TABLES else table
     if not isinstance(value, str):
@@ -207,7 +226,7 @@ def _override(tables: dict[str, Any], override: str, folder: Path) -> None:
     if len(steps) > _DEEPEST:
         raise InputError(_TOO_DEEP.format("--set"))
     try:
-        value = _loads(f"value = {with_forward_slashes(text)}", f"--set {key}")["value"]
+        value = load_toml(f"value = {with_forward_slashes(text)}", f"--set {key}")["value"]
     except tomllib.TOMLDecodeError:
         value = text
     if steps == ["geometry", "file"]:

@@ -23,6 +23,7 @@ from dolfinx_beztet.cad.reshape.polar import with_polar_face
 from dolfinx_beztet.cad.reshape.splines import KnotVector
 from dolfinx_beztet.cad.reshape.sweeps import Revolution, Sweep, is_swept, swept_parameter
 from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.notices import Notice
 
 _ACCURACY = 1e-7  # of the diagonal, for a profile
 _WIDEST_GAP = 1e-4  # of the diagonal: what CAD systems accept
@@ -90,7 +91,8 @@ def with_sweeps(solid: Part, sweeps: Mapping[int, Sweep], motion: SurfaceMotion,
     except ShapeError as error:
         part, fitting, cause = _rebuilt(solid, {}), {}, str(error).rstrip(".")
     if splines := sorted(profiles.keys() - fitting.keys()):
-        part.warnings = [f"Faces {splines} are exported as splines, and not as turned or extruded ones. {cause}."]
+        text = f"Faces {splines} are exported as splines, and not as turned or extruded ones. {cause}."
+        part.warnings = [Notice("exported-as-splines", text)]
     return part
 
 

@@ -19,19 +19,20 @@ from dolfinx_beztet.cad.entities import Entities, listed, text_of
 from dolfinx_beztet.cad.labels import Label, Product
 from dolfinx_beztet.cad.step.colors import surface_colors
 from dolfinx_beztet.cad.step.records import Records
+from dolfinx_beztet.cad.step.structure import Texts
 
 
-def step_catalogue(entities: Entities, content: bytes) -> Catalogue:
-    """The solids and surface models that the file's products use. `content` is the file's text."""
-    file = _StepFile(entities, content)
+def step_catalogue(entities: Entities, texts: Texts) -> Catalogue:
+    """The solids and surface models that the file's products use."""
+    file = _StepFile(entities, texts)
     stated = entities.of_kind(StepShape_ManifoldSolidBrep, StepShape_ShellBasedSurfaceModel)
     bodies = [file.body(entity) for entity in stated if entities.was_tried(entity)]
     return Catalogue(entities, file.root_product(), bodies + file.absent_bodies())
 
 
 class _StepFile:
-    def __init__(self, entities: Entities, content: bytes) -> None:
-        self._entities, self._records = entities, Records(entities, content)
+    def __init__(self, entities: Entities, texts: Texts) -> None:
+        self._entities, self._records = entities, Records(entities, texts)
         self._colors = surface_colors(entities)
         self._representations = self._representations_by_item()
 

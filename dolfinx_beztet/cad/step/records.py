@@ -6,15 +6,14 @@ from itertools import islice
 from typing import Any
 
 from dolfinx_beztet.cad.entities import Entities
-
-STRING_OR_COMMENT = re.compile(rb"('[^']*'|/\*.*?\*/)", re.DOTALL)
+from dolfinx_beztet.cad.step.structure import Texts, references
 
 
 class Records:
-    """The text behind a file's entities. It is parsed only if something is wrong."""
+    """The text behind a file's entities."""
 
-    def __init__(self, entities: Entities, content: bytes) -> None:
-        self._entities, self._content = entities, content
+    def __init__(self, entities: Entities, texts: Texts) -> None:
+        self._entities, self._texts = entities, texts
 
     def identifier(self, entity: Any) -> str:
         """The #12 by which the text knows the entity."""
@@ -48,9 +47,9 @@ class Records:
 
     def _needs(self, name: str) -> list[str]:
         text = self._texts.get(name, "")
-        references = re.findall(r"#\d+", text)
+        named = references(text)
         # The curves in the faces' parameters, which follow the curve in space, can be computed from it.
-        return references[:1] if re.match(r"\s*(SURFACE|SEAM|INTERSECTION)_CURVE", text) else references
+        return named[:1] if re.match(r"(SURFACE|SEAM|INTERSECTION)_CURVE", text) else named
 
     @cached_property
     def _has_gaps(self) -> bool:
@@ -61,8 +60,3 @@ class Records:
     @cached_property
     def _names(self) -> list[str]:
         return list(self._texts)
-
-    @cached_property
-    def _texts(self) -> dict[str, str]:
-        bare = STRING_OR_COMMENT.sub(b"", self._content).decode("latin-1")
-        return dict(re.findall(r"(#\d+)\s*=([^;]*)", bare))

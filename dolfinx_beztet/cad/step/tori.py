@@ -10,7 +10,7 @@ from OCP.STEPControl import STEPControl_Writer
 from dolfinx_beztet.cad.entities import entities_of
 from dolfinx_beztet.cad.kernel import coordinates
 from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.units import millimetres_per
+from dolfinx_beztet.cad.units import FILE_MILLIMETRES
 
 
 def with_fat_tori(text: bytes, writer: STEPControl_Writer, part: Part) -> bytes:
@@ -20,7 +20,7 @@ def with_fat_tori(text: bytes, writer: STEPControl_Writer, part: Part) -> bytes:
     if not fat:
         return text
     places = {entity: place for place, entity in enumerate(entities_of(writer.Model()), start=1)}
-    transfer, scale = writer.WS().TransferWriter().FinderProcess(), millimetres_per(part.file_unit)
+    transfer, scale = writer.WS().TransferWriter().FinderProcess(), FILE_MILLIMETRES[part.file_unit]
     last = max(map(int, re.findall(rb"^#(\d+) = ", text, re.MULTILINE)))
     for face, torus in fat.items():
         place, frame = places[STEPConstruct.FindEntity_s(transfer, face.shape).FaceGeometry()], torus.Position()
