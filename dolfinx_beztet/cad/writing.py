@@ -14,6 +14,7 @@ from dolfinx_beztet.cad.kernel import settings
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.step.labelling import labelled_step
 from dolfinx_beztet.cad.step.tori import with_fat_tori
+from dolfinx_beztet.cad.uncertainty import uncertainty_settings
 from dolfinx_beztet.errors import InputError, ShapeError
 from dolfinx_beztet.files import write_atomically
 
@@ -29,7 +30,8 @@ def write_part(part: Part, path: str | Path) -> None:
     writers = {".step": _step_text, ".stp": _step_text, ".iges": _iges_text, ".igs": _iges_text}
     if path.suffix.lower() not in writers:
         raise InputError(f"The format of {path} is unknown. End its name in one of {', '.join(writers)}.")
-    text = writers[path.suffix.lower()](part, "INCH" if part.file_unit == "in" else part.file_unit.upper())
+    with settings(uncertainty_settings(part)):
+        text = writers[path.suffix.lower()](part, "INCH" if part.file_unit == "in" else part.file_unit.upper())
     if text is None:
         raise ShapeError(f"OpenCASCADE could not translate the solid for {path}.")
     write_atomically(path, text)
