@@ -8,7 +8,9 @@ from pathlib import Path
 from mpi4py import MPI
 
 from dolfinx_beztet.accuracy import Survey
-from dolfinx_beztet.case import Case, Purpose, read_case
+from dolfinx_beztet.case import Case, Purpose
+from dolfinx_beztet.case.build import case_of
+from dolfinx_beztet.case.text import read_text, tables_of
 from dolfinx_beztet.jobs.preparing import announcing, claimed, refinement_memory, study_of
 from dolfinx_beztet.jobs.telling import tell_start
 from dolfinx_beztet.optimization import GradientCheck, Problem, Result, check_gradients
@@ -29,12 +31,12 @@ def load_case(comm: MPI.Comm, path: Path | str, purpose: Purpose = "optimize", o
         purpose: "analyze" leaves the design tables unread, and "check" does without a design or an objective.
         overrides: As for `--set`, such as "mesh.degree=2".
     """
-    machines = count_machines(comm)
+    path, machines = Path(path), count_machines(comm)
     with together(comm):
-        case = read_case(Path(path), overrides, purpose, machines)
-        text = Path(path).read_text(encoding="utf-8-sig", errors="replace").strip()
+        text = read_text(path)
+        case = case_of(path, tables_of(path, text, overrides), purpose, machines)
     tell_start(comm, study_of(case.physics, case.part, case))
-    return replace(case, text="\n".join([text, *(f"# --set {override}" for override in overrides)]))
+    return replace(case, text="\n".join([text.strip(), *(f"# --set {override}" for override in overrides)]))
 
 
 def analyze_case(comm: MPI.Comm, case: Case, out: Path, overwrite: bool = False, cells: Cells = "quadratic") -> Result:

@@ -1,10 +1,12 @@
 """A case's text: its encodings, and the limits on its size and nesting."""
 
 import pytest
+from mpi4py import MPI
 
 from dolfinx_beztet.case import read_case
 from dolfinx_beztet.case.text import read_tables, read_text
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.jobs.cases import load_case
 
 WIDE = ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
 
@@ -62,3 +64,12 @@ def test_dots_in_texts_comments_and_numbers_are_no_nesting(tmp_path):
     dots = "a." * 50
     (tmp_path / "case.toml").write_text(f'# {dots}\na = \'{dots}\'\nb = """\n{dots}"""\nc = [{"1.5," * 50}]')
     assert read_tables(tmp_path / "case.toml") == {"a": dots, "b": dots, "c": [1.5] * 50}
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_the_record_holds_the_text_as_it_was_read(data, tmp_path, encoding):
+    text = "# Träger, 20 °C\n" + (data / "beam.toml").read_text().strip()
+    (tmp_path / "case.toml").write_bytes(text.encode(encoding))
+    override = f"geometry.file={read_tables(data / 'beam.toml')['geometry']['file']}"
+    case = load_case(MPI.COMM_SELF, tmp_path / "case.toml", "analyze", [override])
+    assert case.text == f"{text}\n# --set {override}"
