@@ -7,12 +7,16 @@ import ufl
 from dolfinx import fem
 
 from dolfinx_beztet.element import nodes, tabulate
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.parallel import total
+from dolfinx_beztet.physics.cases import UNNAMED
 from dolfinx_beztet.physics.conditions import Material
-from dolfinx_beztet.physics.prestress import Prestress, ScalarMatrix, as_function, scalar_arguments, stiffness_measure
+from dolfinx_beztet.physics.integral import owned, stiffness_measure
+from dolfinx_beztet.physics.prestress import Prestress, ScalarMatrix, as_function, scalar_arguments
 from dolfinx_beztet.physics.sampling import cell_nodes, highest_place
-from dolfinx_beztet.physics.spectrum import Ranked, Spectrum, mode_tolerance
+from dolfinx_beztet.physics.spectrum import MARGIN, Ranked, Spectrum, WholeSpectrum, mode_tolerance
 from dolfinx_beztet.physics.state import Functional
+from dolfinx_beztet.physics.stiffness import Stiffness
 from dolfinx_beztet.response import Place
 
 _WATCHED = 5  # modes above the wanted one: thin walls have many at nearly one factor
@@ -27,40 +31,55 @@ _ROUGH, _ROUGH_FIRST = 0.03, 0.005
 _LEAST_SCALE = 0.1  # of the governing eigenvalue, for those errors in a load case that is far from governing
 _BELOW_FLOOR = 0.1  # of its distance from the floor, as the error of a mode beyond the ceiling, where they crowd
 _LARGEST_FACTOR = 1e12  # where there is no stress at all
+_AMPLE_FACTOR, _AMPLE_SCREENED = 100.0, 2.0  # above any limit on the factor, and above what a screening worries about
+_LARGE_GROWTH = 0.25  # of the displacement, in the energy norm: a strut's bending grows by that at a factor of 5
+_FLUID = 0.75  # a long tube's factor under a fluid's pressure, over that under one which keeps its direction
 
 
-class Stability(Spectrum):
-    """The buckling modes of one load case. A is minus its geometric stiffness, and μ is 1 over the factor.
+class _Family(Spectrum):
+    """One family of a load case's buckling modes. A is minus its geometric stiffness, and μ is 1 over the factor."""
 
-    No factor exceeds the ceiling at which the root mean square stress would be Young's modulus.
-    """
-
-    def __init__(self, load: Prestress, preload: Prestress | None, material: Material, turning: ScalarMatrix) -> None:
-        case = load.case
-        super().__init__(case.bezier, case.stiffness, preload)
-        self.name, self._load, self._material, self._turning = case.name, load, material, turning
-        dx = stiffness_measure(case.bezier)
-        self._square = Functional(case.bezier, ufl.inner(case.stress, case.stress) * dx) / Functional(
-            case.bezier, 1 * dx
-        )
-        self._strain = self._floor = 0.0  # that stress over the modulus, and 1 over the ceiling
+    def __init__(
+        self,
+        load: Prestress,
+        preload: Prestress | None,
+        stiffness: Stiffness,
+        material: Material,
+        turning: ScalarMatrix,
+    ) -> None:
+        super().__init__(load.case.bezier, stiffness, preload)
+        self._load, self._material, self._turning = load, material, turning
+        self._floor = 0.0  # 1 over the highest factor that is sought
         self._is_structural = np.empty(0, dtype=bool)  # of each mode
         self._listed = np.empty(0, dtype=int)  # the mode of each factor
-        self.factors = np.empty(0)
 
     def _a(self, vector: np.ndarray) -> np.ndarray:
-        return -self._load.multiply(vector)
+        return -self._load.multiply(vector, self.stiffness.mirrors)
 
     def _a_gradient(self, modes: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        return self._load.shape_gradient(modes, -factors)
+        return self._load.shape_gradient(modes, -factors, self.stiffness.mirrors)
 
-    def solve(self, mode: int, governing: float, accuracy: float, most: float) -> None:
-        """Find the factors up to `mode` and some beyond. Those that come near the governing one meet the accuracy.
+    def solve(self, mode: int, governing: float, accuracy: float, floor: float, sure: float | None) -> np.ndarray:
+        """The factors up to `mode` and some beyond. Those that come near the governing one meet the accuracy.
 
-        `governing` is 1 over the worst factor of the other load cases so far. `most` lowers the ceiling.
+        `governing` is 1 over the worst factor so far. It is shown that no mode before the wanted one is missing,
+        down to the eigenvalue `sure`; for None, the factors are only estimates.
         """
-        self._strain = np.sqrt(self._square.value()) / self._material.young
-        self._floor = max(self._strain, 1 / most)
+        self._floor = floor
+
+        def search() -> float:
+            self._settle(mode, governing, accuracy)
+            own = self._eigenvalues[self._listed[mode - 1]]
+            exact = own * (1 + max(MARGIN, 2 * accuracy))
+            return max(exact, min(own * (1 + 2 * _ROUGH), governing), floor, sure or 0.0)
+
+        if sure is None:
+            search()
+        else:
+            self._search_all(search)
+        return 1 / np.maximum(self._eigenvalues[self._listed], floor)
+
+    def _settle(self, mode: int, governing: float, accuracy: float) -> None:
         if not len(self._is_structural):
             self._is_structural = np.ones(mode + _WATCHED, dtype=bool)
             if accuracy < _ROUGH_FIRST:  # which modes are structural is first settled roughly
@@ -70,7 +89,6 @@ class Stability(Spectrum):
         if self._eigenvalues[0] > self._floor and not np.array_equal(assumed, self._list(mode)[:mode]):
             self._find_enough(mode, governing, accuracy)
         self._listed = self._list(mode)
-        self.factors = 1 / np.maximum(self._eigenvalues[self._listed], self._floor)
 
     def _find_enough(self, mode: int, governing: float, accuracy: float) -> None:
         """Look further while too few modes are structural, and one that is could still have a say."""
@@ -91,6 +109,8 @@ class Stability(Spectrum):
         listed = self._list(mode)
 
         def allowed(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+            if values[0] <= self._floor:  # the test for a missed mode tells more surely whether any lies above
+                return np.full(len(values), np.inf)
             scale = max(values[listed[0]], _LEAST_SCALE * governing, self._floor)
             limits = np.maximum(values, scale) * _ROUGH
             limits[listed[:mode]] = _ROUGH_FIRST * scale
@@ -103,27 +123,94 @@ class Stability(Spectrum):
         gradients = total(self._comm, [vector @ self._turning(vector) for vector in self._modes])
         self._is_structural = self._material.lame[1] * gradients > _LEAST_TURNING
 
-    def is_bound(self, mode: int) -> bool:
+    def is_bound(self, index: int) -> bool:
         """Whether no structural mode has that factor, which is then only known to lie higher."""
-        index = self._listed[mode - 1]
-        return self._is_structural.sum() < mode or self._eigenvalues[index] <= self._floor
+        return self._is_structural.sum() <= index or self.is_capped(index)
 
-    def shape(self, mode: int) -> fem.Function:
-        return as_function(self._bezier, self._modes[self._listed[mode - 1]])
+    def is_capped(self, index: int) -> bool:
+        return self._eigenvalues[self._listed[index]] <= self._floor
+
+    def shape(self, index: int) -> fem.Function:
+        return as_function(self._bezier, self._modes[self._listed[index]])
 
     def log_gradient(self, shares: np.ndarray) -> np.ndarray:
+        """Of the factors below the ceiling."""
         is_capped = self._eigenvalues[self._listed] <= self._floor
-        by_mode = np.bincount(self._listed, shares * ~is_capped, len(self._eigenvalues))
-        gradient = self._eigenvalue_gradient(-by_mode)
-        if abs(capped := shares[is_capped].sum()) > mode_tolerance() and self._floor == self._strain:
+        return self._eigenvalue_gradient(-np.bincount(self._listed, shares * ~is_capped, len(self._eigenvalues)))
+
+    def growth(self) -> float:
+        """By how much the load case's stress amplifies its own displacement along these modes, in the energy norm."""
+        is_stable = self._is_structural & (self._eigenvalues > self._floor) & (self._eigenvalues < 1)
+        if not is_stable.any():
+            return 0.0
+        case = self._load.case
+        pushes = total(self._comm, self._modes[is_stable] @ self._a(owned(case.update().x)))
+        return float(np.linalg.norm(pushes / (1 - self._eigenvalues[is_stable])) / np.sqrt(case.work()))
+
+
+class Stability(WholeSpectrum[_Family]):
+    """The whole part's buckling modes in one load case. Its levels are the factors.
+
+    No factor exceeds the ceiling at which the root mean square stress would be Young's modulus.
+    """
+
+    def __init__(self, load: Prestress, preload: Prestress | None, material: Material, turning: ScalarMatrix) -> None:
+        self.case = case = load.case
+        super().__init__([_Family(load, preload, each, material, turning) for each in case.stiffness.families()])
+        self._young, self._is_preloaded = material.young, preload is not None
+        dx = stiffness_measure(case.bezier)
+        square = Functional(case.bezier, ufl.inner(case.stress, case.stress) * dx)
+        self._square = square / Functional(case.bezier, 1 * dx)
+        self._strain = self._floor = 0.0  # that stress over the modulus, and 1 over the ceiling
+
+    def solve(self, mode: int, governing: float, accuracy: float, most: float, is_estimate: bool) -> None:
+        """`governing` is 1 over the worst factor of the other load cases so far. `most` lowers the ceiling."""
+        self._strain = np.sqrt(self._square.value()) / self._young
+        self._floor = max(self._strain, 1 / most)
+        found, own = {}, 0.0
+        for family in self._lowest_first():
+            sure = None if is_estimate else _FAR * own
+            found[family] = family.solve(mode, max(governing, own), accuracy, self._floor, sure)
+            own = 1 / np.sort(np.concatenate(list(found.values())))[mode - 1]
+        self._merge([found[family] for family in self._families])
+
+    def is_bound(self, mode: int) -> bool:
+        family, index = self._order[mode - 1]
+        return family.is_bound(index)
+
+    def shape(self, mode: int) -> fem.Function:
+        family, index = self._order[mode - 1]
+        return family.shape(index)
+
+    def log_gradient(self, shares: np.ndarray) -> np.ndarray:
+        gradient = super().log_gradient(shares)
+        capped = shares @ [family.is_capped(index) for family, index in self._order]
+        if abs(capped) > mode_tolerance() and self._floor == self._strain:
             gradient -= capped * self._square.gradient(0) / (2 * self._square.value())
         return gradient
+
+    def warnings(self) -> list[str]:
+        warnings = super().warnings()
+        if not self._is_preloaded and self.levels[0] > 1 and (growth := self._families[0].growth()) > _LARGE_GROWTH:
+            text = (
+                f"The load case {self.case.name or UNNAMED!r} bends the part in a mode in which it nearly buckles. "
+                f"That adds about {growth:.0%} to the deflection and its stress, which linear theory leaves out. "
+                "Make the part stiffer against buckling, or use a nonlinear analysis."
+            )
+            warnings.append(Notice("second-order", text, "unproven"))
+        return warnings
+
+    def has_curved_pressure(self) -> bool:
+        part = self.case.bezier.part
+        faces = (number for load in self.case.loads if load.pressure for number in load.selection(part).faces)
+        return any(part.initial.face(number).kind != "plane" for number in faces)
 
 
 class Buckling(Ranked):
     """The n-th factor of the worst of some load cases.
 
-    `accuracy` tells how exactly the modes are wanted, and `most` up to which factor. `doubts` join its warnings.
+    `accuracy` tells how exactly the modes are wanted, and `most` up to which factor. That makes it a screening, whose
+    warnings are only about whether the part carries its loads.
     """
 
     def __init__(
@@ -136,7 +223,6 @@ class Buckling(Ranked):
         raised: bool = False,
         accuracy: Callable[[], float] = mode_tolerance,
         most: float = _LARGEST_FACTOR,
-        doubts: Sequence[str] = (),
     ) -> None:
         self._bezier = bezier = loads[0].case.bezier
         trial, test = scalar_arguments(bezier)
@@ -145,26 +231,26 @@ class Buckling(Ranked):
         self._cases = [Stability(load, preload, material, turning) for load in loads]
         super().__init__(self._cases, mode, lowered, raised)
         self._accuracy, self._most, self._revision = accuracy, most, -1
-        self._doubts = list(doubts)
 
     def _levels(self) -> list[np.ndarray]:
         if self._revision != self._bezier.revision:
-            if self._revision < 0 and len(self._cases) > 1:  # to learn which governs
-                self._solve(self._cases, _ROUGH_FIRST)
-            is_known = len(self._cases[0].factors) > 0
-            self._solve(self._ranking() if is_known else self._cases, self._accuracy())
+            has_choice = len(self._cases) > 1 or bool(self._cases[0].case.stiffness.mirrors)
+            if self._revision < 0 and has_choice and self._accuracy() < _ROUGH_FIRST:  # to learn which governs
+                self._solve(self._cases, _ROUGH_FIRST, is_estimate=True)
+            is_known = all(len(case.levels) for case in self._cases)
+            self._solve(self._ranking() if is_known else self._cases, self._accuracy(), is_estimate=False)
             self._revision = self._bezier.revision
-        return [case.factors for case in self._cases]
+        return [case.levels for case in self._cases]
 
-    def _solve(self, cases: Sequence[Stability], accuracy: float) -> None:
+    def _solve(self, cases: Sequence[Stability], accuracy: float, is_estimate: bool) -> None:
         governing = 0.0
         for case in cases:
-            case.solve(self._mode, governing, accuracy, self._most)
-            governing = max(governing, 1 / case.factors[self._mode - 1])
+            case.solve(self._mode, governing, accuracy, self._most, is_estimate)
+            governing = max(governing, 1 / case.levels[self._mode - 1])
 
     def _ranking(self) -> list[Stability]:
         """The worst first. Rounded, so that the last digits do not choose among equal ones."""
-        return sorted(self._cases, key=lambda case: float(f"{case.factors[self._mode - 1]:.5g}"))
+        return sorted(self._cases, key=lambda case: float(f"{case.levels[self._mode - 1]:.5g}"))
 
     def _worst(self) -> Stability:
         self._levels()
@@ -182,7 +268,9 @@ class Buckling(Ranked):
         """Each load case's name, factor, whether that is a bound, and mode; the worst first. The others are rough."""
         self._levels()
         mode = self._mode
-        return [(case.name, case.factors[mode - 1], case.is_bound(mode), case.shape(mode)) for case in self._ranking()]
+        return [
+            (each.case.name, each.levels[mode - 1], each.is_bound(mode), each.shape(mode)) for each in self._ranking()
+        ]
 
     def locate(self) -> Place:
         """Where the mode moves most."""
@@ -190,13 +278,28 @@ class Buckling(Ranked):
         moves = at_nodes @ self.shape().x.array.reshape(-1, 3)[cell_nodes(bezier)]
         sizes = np.linalg.norm(moves, axis=2) / (bezier.weights.x.array[cell_nodes(bezier)] @ at_nodes.T)
         largest = max(bezier.mesh.comm.allgather(sizes.max(initial=0)))
-        return highest_place(bezier, sizes / largest, self._worst().name)
+        return highest_place(bezier, sizes / largest, self._worst().case.name)
 
     def warnings(self) -> list[str]:
-        warnings = super().warnings() + self._doubts
-        if self.is_bound():
-            warnings.append(
-                f"The part does not buckle as a structure up to a factor of {self.value():.3g}, far beyond the range "
+        warnings, value, is_screening = super().warnings(), self.value(), self._most < _LARGEST_FACTOR
+        if not self.is_bound():
+            warnings += self._worst().antisymmetry_warnings("buckling", self._mode)
+        elif not is_screening:
+            text = (
+                f"The part does not buckle as a structure up to a factor of {value:.3g}, far beyond the range "
                 "of linear theory. So `buckling` is a lower bound, which may change with the mesh."
             )
-        return warnings
+            warnings.append(Notice("buckling-bound", text))
+        for each in self._cases:
+            factor = each.levels[self._mode - 1]
+            warnings += each.repetition_warnings(
+                "buckling", factor / (_AMPLE_SCREENED if is_screening else _AMPLE_FACTOR)
+            )
+            is_close = _FLUID * factor < 1
+            if (is_close or not is_screening) and each.has_curved_pressure():
+                text = (
+                    "In `buckling` a pressure keeps its direction, where a fluid's turns with the wall. A long tube "
+                    "under a fluid's outer pressure buckles at 3/4 of this factor, a short one nearer to it."
+                )
+                warnings.append(Notice("fluid-pressure", text, "unproven" if is_close else "none"))
+        return list(dict.fromkeys(warnings))

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.conditions import AttachedMass, Combination, Condition, Heat, Load, Support
 
 UNNAMED = "unnamed"  # what the outputs call the case of the loads that name none
@@ -180,8 +181,11 @@ class Conditions:
         ]
         sums = {item.name: sum(self.factors(item.name).values()) for item in self.combinations if lasting}
         return [
-            f'{lasting[0]} strains the part in every load case, so their sum "{name}" holds it {times:g} times. '
-            "If it is meant once, give it a `case` of its own, and that a factor of 1."
+            Notice(
+                "summed-strain",
+                f'{lasting[0]} strains the part in every load case, so their sum "{name}" holds it {times:g} times. '
+                "If it is meant once, give it a `case` of its own, and that a factor of 1.",
+            )
             for name, times in sums.items()
             if abs(times - 1) > 1e-9
         ]

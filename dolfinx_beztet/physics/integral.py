@@ -48,6 +48,12 @@ def owned(vector: la.Vector) -> np.ndarray:
     return vector.array[: vector.index_map.size_local * vector.block_size]
 
 
+def stiffness_measure(bezier: BezierMesh) -> ufl.Measure:
+    """With the stiffness's own quadrature: a mode could otherwise bend where only one of two rules looks."""
+    degree = bezier.degree
+    return ufl.dx(domain=bezier.mesh, metadata={"quadrature_degree": max(2 * degree, 3 * (degree - 1))})
+
+
 def lone_measure(bezier: BezierMesh, on: Selector | None) -> ufl.Measure:
     """The measure of a selection, or of the volume, for a form with no other.
 

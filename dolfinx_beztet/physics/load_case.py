@@ -13,10 +13,11 @@ from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.parallel import total
 from dolfinx_beztet.physics.cases import Conditions
-from dolfinx_beztet.physics.conditions import Material
+from dolfinx_beztet.physics.conditions import Load, Material
 from dolfinx_beztet.physics.heat import Temperature, ThermalStrain
 from dolfinx_beztet.physics.integral import owned
 from dolfinx_beztet.physics.loads import load_terms
+from dolfinx_beztet.physics.mirrors import MirrorPlane, find_mirrors
 from dolfinx_beztet.physics.nodes import fill
 from dolfinx_beztet.physics.rigid import turning_gradient
 from dolfinx_beztet.physics.sampling import Sampler
@@ -38,15 +39,28 @@ class Loading:
         self.thermal = ThermalStrain(bezier, material) if conditions.is_heated and conditions.names else None
         self.cases: list[BasicCase] = []  # as they are made
         self._virtual = fem.Function(bezier.functionspace((3,)))
-        self._terms = [
-            (load, term)
-            for load in conditions.loads
-            if load.temperature is None
-            for term in load_terms(bezier, load, material, conditions.masses)
-        ]
+        self._mirrors: dict[tuple[str, ...], tuple[MirrorPlane, ...]] = {}
+        self._terms: dict[str, list[tuple[Load, list[Term]]]] = {name: [] for name in conditions.basic_names}
+        for load in (load for load in conditions.loads if load.temperature is None):
+            made: dict[tuple[MirrorPlane, ...], list[Term]] = {}
+            for name in filter(load.acts_in, conditions.basic_names):
+                if (mirrors := self.mirrors(name)) not in made:
+                    made[mirrors] = load_terms(bezier, load, material, conditions.masses, mirrors)
+                self._terms[name].append((load, made[mirrors]))
+
+    def mirrors(self, case: str | None) -> tuple[MirrorPlane, ...]:
+        """The mirror planes of a basic load case; for None, those that hold in all. Collective."""
+        holding = self.conditions.supports_in(case)
+        if (key := tuple(holding)) not in self._mirrors:
+            self._mirrors[key] = find_mirrors(self.bezier, list(holding.values()), self.conditions.supports)
+        return self._mirrors[key]
 
     def _acting(self, case: str) -> list[Term]:
-        return [term for load, term in self._terms if load.acts_in(case)]
+        return [term for _, terms in self._terms[case] for term in terms]
+
+    def remote_forces(self, case: str) -> list[tuple[Load, Term]]:
+        """Those of a basic load case, each with the term of its tractions."""
+        return [(load, terms[0]) for load, terms in self._terms[case] if load.force is not None and load.at is not None]
 
     def forces(self, case: str) -> np.ndarray:
         """Of a basic load case, without those of its temperature. Collective."""
@@ -79,6 +93,7 @@ class LoadCase(Solution):
         if loading.thermal is not None and temperature is not None:
             self.stress -= loading.thermal.pressure(temperature.function) * ufl.Identity(3)
         loads = loading.conditions.loads_in(name)
+        self.loads = [load for _, load in loads]
         self.spins = [(np.array(load.spin, dtype=float), factor) for factor, load in loads if load.spin is not None]
         self.rounding = 0.0  # the relative error that it may have left in the energy
 
@@ -146,7 +161,7 @@ class BasicCase(LoadCase):
     def __init__(self, name: str, loading: Loading, temperature: Temperature | None, stiffness: Stiffness) -> None:
         super().__init__(name, loading, temperature)
         self.parts, self._stiffness = {self: 1.0}, stiffness
-        self.supports = loading.conditions.supports_in(name)
+        self.supports, self.remote_forces = loading.conditions.supports_in(name), loading.remote_forces(name)
         self._unimposed, self._adjoint = (fem.Function(self.function.function_space) for _ in range(2))
         self.applied = np.zeros_like(owned(self.function.x))
         self.load_size = 0.0  # the length of the vector that was solved for

@@ -12,6 +12,7 @@ from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.physics.conditions import AttachedMass, Load, Material, Support
 from dolfinx_beztet.physics.formula import Formula
+from dolfinx_beztet.physics.mirrors import MirrorPlane, cutting, is_own_image
 from dolfinx_beztet.physics.patches import pieces_of
 from dolfinx_beztet.physics.sites import constant, site_of
 from dolfinx_beztet.physics.terms import ResultantTerm, SpreadTerm, Term
@@ -40,25 +41,32 @@ def check_mass(part: Part, mass: AttachedMass) -> None:
     pieces_of(part, mass.patches)
 
 
-def load_terms(bezier: BezierMesh, load: Load, material: Material, masses: Sequence[AttachedMass]) -> list[Term]:
-    """Of any load but a temperature."""
+def load_terms(
+    bezier: BezierMesh,
+    load: Load,
+    material: Material,
+    masses: Sequence[AttachedMass],
+    mirrors: Sequence[MirrorPlane] = (),
+) -> list[Term]:
+    """Of any load but a temperature. A force comes before its moment."""
     normal = ufl.FacetNormal(bezier.mesh)
     if load.gravity is not None or load.spin is not None:
         acceleration = _acceleration(bezier, load)
         return inertia_terms(bezier, lambda v: ufl.dot(acceleration, v), material.density_for("inertia"), masses)
     if load.force is not None and load.moment is not None:
         parts = replace(load, moment=None), replace(load, force=None, at=None)
-        return [term for part in parts for term in load_terms(bezier, part, material, masses)]
+        return [term for part in parts for term in load_terms(bezier, part, material, masses, mirrors)]
     site = site_of(bezier, load)
+    cuts = [mirror for mirror in cutting(bezier, load, mirrors) if is_own_image(bezier.part, load, mirror)]
     if load.moment is not None:
-        return [ResultantTerm(bezier, lambda motion: motion, site, np.r_[0, 0, 0, load.moment], None)]
+        return [ResultantTerm(bezier, lambda motion: motion, site, np.r_[0, 0, 0, load.moment], None, cuts)]
     if load.at is not None:
-        return [ResultantTerm(bezier, lambda motion: motion, site, np.r_[load.force, 0, 0, 0], np.array(load.at))]
+        return [ResultantTerm(bezier, lambda motion: motion, site, np.r_[load.force, 0, 0, 0], np.array(load.at), cuts)]
     if load.bearing is not None:
         # A pressure that follows the cosine, on the half of the hole that the pin pushes.
         is_pushed = ufl.lt(ufl.dot(normal, constant(bezier, load.bearing)), 0)
         contact = ufl.conditional(is_pushed, 1, 0) * ufl.outer(normal, normal)
-        return [ResultantTerm(bezier, lambda motion: contact * motion, site, np.asarray(load.bearing), None)]
+        return [ResultantTerm(bezier, lambda motion: contact * motion, site, np.asarray(load.bearing), None, cuts)]
     amount = constant(bezier, getattr(load, load.kinds[0]))
     traction = amount if load.pressure is None else -amount * normal
     return [(Term if load.force is None else SpreadTerm)(bezier, lambda v: ufl.dot(traction, v), site)]

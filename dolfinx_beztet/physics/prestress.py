@@ -1,4 +1,4 @@
-"""The mass of a part, and what a load case adds to its stiffness. Both treat the three directions alike."""
+"""The mass of a part, and what a load case adds to its stiffness."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -9,9 +9,12 @@ from dolfinx import fem
 from ufl.classes import Expr
 
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.physics.arms import Arm, arms_of
 from dolfinx_beztet.physics.conditions import AttachedMass
+from dolfinx_beztet.physics.integral import stiffness_measure
 from dolfinx_beztet.physics.load_case import LoadCase
 from dolfinx_beztet.physics.loads import inertia_terms
+from dolfinx_beztet.physics.mirrors import MirrorPlane
 from dolfinx_beztet.physics.nodes import fill
 from dolfinx_beztet.physics.state import Dependence
 from dolfinx_beztet.physics.stiffness import Operator
@@ -41,12 +44,6 @@ def scalar_arguments(bezier: BezierMesh) -> tuple[ufl.Argument, ufl.Argument]:
     return ufl.TrialFunction(bezier.functionspace()), ufl.TestFunction(bezier.functionspace())
 
 
-def stiffness_measure(bezier: BezierMesh) -> ufl.Measure:
-    """With the stiffness's own quadrature: a mode could otherwise bend where only one of two rules looks."""
-    degree = bezier.degree
-    return ufl.dx(domain=bezier.mesh, metadata={"quadrature_degree": max(2 * degree, 3 * (degree - 1))})
-
-
 class Mass:
     """Of the part and its attached masses. Vectors hold the owned entries, and every method is collective."""
 
@@ -58,12 +55,16 @@ class Mass:
 
 
 class Prestress:
-    """The geometric stiffness of a load case's stress, less the softening of its spin. Every method is collective."""
+    """The geometric stiffness of a load case's stress and arms, less the softening of its spin.
+
+    `mirrors` are as the family of the modes has them. Every method is collective.
+    """
 
     def __init__(self, case: LoadCase, mass: Callable[[], Mass]) -> None:
         self.case, self._bezier = case, case.bezier
         self._geometric = ScalarMatrix(case.bezier, [self._form(*scalar_arguments(case.bezier))], case.update)
         self._mode = fem.Function(case.function.function_space)
+        self._arms: dict[tuple[MirrorPlane, ...], list[Arm]] = {}
         self._adjoints: dict[object, fem.Function] = {}
         # A displacement across the axis lengthens the arm, and so adds to the centrifugal force.
         self._softening = np.zeros((3, 3))
@@ -78,18 +79,26 @@ class Prestress:
     def _across(self, vector: np.ndarray) -> np.ndarray:
         return (vector.reshape(-1, 3) @ self._softening).ravel()
 
-    def multiply(self, vector: np.ndarray) -> np.ndarray:
+    def _arms_in(self, mirrors: tuple[MirrorPlane, ...]) -> list[Arm]:
+        if mirrors not in self._arms:
+            self._arms[mirrors] = arms_of(self.case, mirrors)
+        return self._arms[mirrors]
+
+    def multiply(self, vector: np.ndarray, mirrors: tuple[MirrorPlane, ...]) -> np.ndarray:
         product = self._geometric(vector)
+        for arm in self._arms_in(mirrors):
+            product += arm.multiply(vector)
         return product if self._mass is None else product - self._mass.multiply(self._across(vector))
 
     @cached_property
     def _energy(self) -> Dependence:
         return Dependence(self._bezier, self._form(self._mode, self._mode))
 
-    def shape_gradient(self, modes: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    def shape_gradient(self, modes: np.ndarray, factors: np.ndarray, mirrors: tuple[MirrorPlane, ...]) -> np.ndarray:
         """Of the modes' energies, each times its factor, with the stress's own change. All modes share one adjoint."""
         integral, solutions = self._energy.integral, self._energy.update()
-        direct, derivatives = [], {solution: list[np.ndarray]() for solution in solutions}
+        direct = [arm.shape_gradient(modes, factors) for arm in self._arms_in(mirrors)]
+        derivatives = {solution: list[np.ndarray]() for solution in solutions}
         for mode, factor in zip(modes, factors, strict=True):
             fill(self._mode, mode)
             direct.append(factor * integral.shape_gradient())

@@ -52,7 +52,8 @@ class Bearers:
         if self._stiffness.rigid_faces.exist:
             own, held = np.zeros((2, len(field), 3, 3))
             own[nodes], held[nodes] = each[index], np.sum(each, axis=0)
-            self._stiffness.rigid_faces.share(field, motion, own, held)
+            faces = self._stiffness.supports[index].selection(self._bezier.part).faces
+            self._stiffness.rigid_faces.share(field, motion, own, held, faces)
         return field.ravel()
 
     def resultants(self, case: BasicCase) -> dict[str, np.ndarray]:

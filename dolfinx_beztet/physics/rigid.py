@@ -4,7 +4,7 @@ A motion is six numbers: a translation, and a rotation about the centre of the p
 Vectors hold the owned coefficients.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.parallel import total
 from dolfinx_beztet.physics.conditions import Load
 from dolfinx_beztet.physics.integral import owned
+from dolfinx_beztet.physics.mirrors import MirrorPlane, cutting, shared_motions
 from dolfinx_beztet.physics.sites import nodes_of
 
 _UNHELD = 1e-9  # the share of a motion's square, at the nodes, that may lie in held directions
@@ -48,37 +49,88 @@ def turning_gradient(bezier: BezierMesh, motion: np.ndarray, forces: np.ndarray)
     return np.cross(forces.reshape(-1, 3), motion[3:] / bezier.part.diagonal)
 
 
+def arms_from(bezier: BezierMesh, origin: np.ndarray) -> np.ndarray:
+    """The coefficients (nodes, 3) of the position, counted from a point."""
+    return owned(bezier.weighted_points.x).reshape(-1, 3) - owned(bezier.weights.x)[:, None] * origin
+
+
+def second_order(turn: np.ndarray) -> np.ndarray:
+    """The matrix of r -> θ × (θ × r), which is twice what a turn θ moves a point by at second order."""
+    return np.outer(turn, turn) - turn @ turn * np.eye(3)
+
+
+def fitted_turn(bezier: BezierMesh, nodes: np.ndarray, displacement: np.ndarray) -> np.ndarray:
+    """The rotation of the motion that best fits a displacement at some owned nodes. Collective."""
+    fields = rigid_fields(bezier, nodes).reshape(6, -1)
+    products = total(bezier.mesh.comm, fields @ np.c_[fields.T, displacement.reshape(-1, 3)[nodes].ravel()])
+    return np.linalg.lstsq(products[:, :6], products[:, 6])[0][3:] / bezier.part.diagonal
+
+
+def pivot_of(bezier: BezierMesh, nodes: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The point about which supports let some owned nodes turn, such as one on a pin's axis. Collective.
+
+    `held` has the projectors on the held directions of all nodes. Where they leave it open, it is the nodes' centre.
+    """
+    comm, points, held = bezier.mesh.comm, bezier.control_points()[nodes], held[nodes]
+    centre = total(comm, points.sum(axis=0)) / max(total(comm, len(nodes)), 1)
+    offset = total(comm, np.einsum("nij,nj->i", held, points - centre))
+    return centre + np.linalg.pinv(total(comm, held.sum(axis=0)), 1e-6) @ offset
+
+
 @dataclass(frozen=True)
-class _Body:
+class RigidBody:
+    """Rigid faces that move as one."""
+
+    load: Load  # one of those that lie on it
     nodes: np.ndarray  # owned
     fields: np.ndarray  # there, on the shape at which it was made
     motions: np.ndarray  # (k, 6): those that the supports which touch it leave
+    pivot: np.ndarray
+    joints: dict[MirrorPlane, np.ndarray]  # (6, 6): how each plane that joins it to its image holds it
 
 
 class RigidFaces:
-    """The faces of rigid loads. Those that touch each other are one body. Every method is collective."""
+    """The faces of rigid loads. Those that touch each other are one body. Every method is collective.
 
-    def __init__(self, bezier: BezierMesh, loads: Sequence[Load], free: np.ndarray) -> None:
+    A body that a mirror plane cuts is one with its image.
+    """
+
+    def __init__(
+        self, bezier: BezierMesh, loads: Sequence[Load], free: np.ndarray, mirrors: Sequence[MirrorPlane]
+    ) -> None:
         self._bezier, self._comm = bezier, bezier.mesh.comm
         self._count = len(owned(bezier.weights.x))
         self.is_tied = np.zeros(len(free), dtype=bool)
-        groups: list[np.ndarray] = []
+        groups: list[tuple[np.ndarray, list[Load]]] = []
         for load in loads:
-            nodes = nodes_of(bezier, load)
-            touches = [self._comm.allreduce(int((group & nodes).any())) > 0 for group in groups]
-            joined = np.any([nodes, *(group for group, is_met in zip(groups, touches, strict=True) if is_met)], axis=0)
-            groups = [*(group for group, is_met in zip(groups, touches, strict=True) if not is_met), joined]
+            nodes, members, apart = nodes_of(bezier, load), [load], []
+            for others, other_members in groups:
+                if self._comm.allreduce(int((others & nodes).any())):
+                    nodes, members = nodes | others, [*other_members, *members]
+                else:
+                    apart.append((others, other_members))
+            groups = [*apart, (nodes, members)]
             self.is_tied |= nodes
-        self._bodies = [self._body(np.flatnonzero(group[: self._count]), np.eye(3) - free) for group in groups]
+        self.bodies = [
+            self._body(np.flatnonzero(nodes[: self._count]), members, np.eye(3) - free, mirrors)
+            for nodes, members in groups
+        ]
         self.exist = bool(loads)
-        self.can_move = any(len(body.motions) for body in self._bodies)
+        self.can_move = any(len(body.motions) for body in self.bodies)
 
-    def _body(self, nodes: np.ndarray, held: np.ndarray) -> _Body:
-        fields = rigid_fields(self._bezier, nodes)
+    def _body(
+        self, nodes: np.ndarray, loads: Sequence[Load], held: np.ndarray, mirrors: Sequence[MirrorPlane]
+    ) -> RigidBody:
+        bezier, fields = self._bezier, rigid_fields(self._bezier, nodes)
         if self._comm.allreduce(len(nodes)) < 6:
             raise InputError("A rigid patch holds too few nodes to move as a body. Make the mesh finer there.")
-        shares, motions = eigh(self._products(fields, held[nodes]), self._products(fields))
-        return _Body(nodes, fields, motions.T[shares < _UNHELD])
+        whole, pivot, joints = self._products(fields), pivot_of(bezier, nodes, held), {}
+        for mirror in dict.fromkeys(mirror for load in loads for mirror in cutting(bezier, load, mirrors)):
+            shared = shared_motions([mirror], bezier.part.bounds.mean(axis=0), bezier.part.diagonal)
+            joints[mirror] = whole - whole @ shared.T @ np.linalg.solve(shared @ whole @ shared.T, shared @ whole)
+            pivot = pivot - mirror.height(pivot) * np.array(mirror.normal)
+        shares, motions = eigh(self._products(fields, held[nodes]) + sum(joints.values()), whole)
+        return RigidBody(loads[0], nodes, fields, motions.T[shares < _UNHELD], pivot, joints)
 
     def _products(self, fields: np.ndarray, between: np.ndarray | None = None) -> np.ndarray:
         weighed = fields if between is None else np.einsum("nij,knj->kni", between, fields)
@@ -92,7 +144,7 @@ class RigidFaces:
     def motions_at(self, points: np.ndarray) -> np.ndarray:
         """The same as displacements (k, nodes, 3), if the nodes lay at these points."""
         rows = [np.zeros((0, self._count, 3))]
-        for body in self._bodies:
+        for body in self.bodies:
             fields = _fields(self._bezier.part, points[body.nodes], np.ones((len(body.nodes), 1)))
             rows.append(np.zeros((len(body.motions), self._count, 3)))
             rows[-1][:, body.nodes] = np.tensordot(body.motions, fields, 1)
@@ -101,22 +153,27 @@ class RigidFaces:
     def shape_gradient(self, displacement: np.ndarray, forces: np.ndarray) -> np.ndarray:
         """The work of the forces on the change that the tied nodes' displacement makes as their arms change."""
         gradient = np.zeros((self._count, 3))
-        for body in self._bodies:
+        for body in self.bodies:
             fields = rigid_fields(self._bezier, body.nodes)
             along = total(self._comm, np.einsum("kni,ni->k", fields, displacement.reshape(-1, 3)[body.nodes]))
             motion = np.linalg.solve(self._products(fields), along)
             gradient[body.nodes] = turning_gradient(self._bezier, motion, forces.reshape(-1, 3)[body.nodes])
         return gradient
 
-    def share(self, field: np.ndarray, motion: np.ndarray, own: np.ndarray, held: np.ndarray) -> None:
+    def share(
+        self, field: np.ndarray, motion: np.ndarray, own: np.ndarray, held: np.ndarray, faces: Collection[int]
+    ) -> None:
         """Put into `field` (nodes, 3) the motion of each body whose work is one support's share of that on `motion`.
 
         A support holds a body as a whole, wherever it touches it. `own` and `held` are the sums of projectors
-        (nodes, 3, 3) on the directions that this support holds, and that all do.
+        (nodes, 3, 3) on the directions that this support holds, and that all do. `faces` are its own.
         """
-        for body in self._bodies:
-            strengths, motions = eigh(self._products(body.fields, held[body.nodes]), self._products(body.fields))
+        for body in self.bodies:
+            by_all = self._products(body.fields, held[body.nodes]) + sum(body.joints.values())
+            by_own = self._products(body.fields, own[body.nodes])
+            by_own += sum(joint * np.isin(mirror.faces, list(faces)).mean() for mirror, joint in body.joints.items())
+            strengths, motions = eigh(by_all, self._products(body.fields))
             is_held = strengths >= _UNHELD
             inverse = (motions[:, is_held] / strengths[is_held]) @ motions[:, is_held].T
-            share = inverse @ self._products(body.fields, own[body.nodes]) @ motion
+            share = inverse @ by_own @ motion
             field[body.nodes] = np.tensordot(share, rigid_fields(self._bezier, body.nodes), 1)

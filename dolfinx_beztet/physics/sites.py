@@ -16,6 +16,7 @@ from dolfinx_beztet.cad import Part, Selector
 from dolfinx_beztet.element import multi_indices
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh, LocalSize
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.conditions import Condition
 from dolfinx_beztet.physics.integral import Integral, lone_measure
 from dolfinx_beztet.physics.patches import Ball, Box, Patch, Piece, patch_size, pieces_of
@@ -217,7 +218,7 @@ def _spaced(points: np.ndarray, spacing: float) -> np.ndarray:
 
 def coarse_patch_warnings(bezier: BezierMesh, condition: Condition, key: str) -> list[str]:
     """Raises InputError where a mesh of the initial part cannot show a patch at all. Collective."""
-    warnings = []
+    warnings: list[str] = []
     for patch in condition.patches:
         pieces = pieces_of(bezier.part, [patch])
         cell, wanted = rim_cell(bezier, pieces), _wanted_cell(condition, pieces)
@@ -228,5 +229,5 @@ def coarse_patch_warnings(bezier: BezierMesh, condition: Condition, key: str) ->
         if cell > _TOO_COARSE * wanted and bezier.part is bezier.part.initial:
             raise InputError(fact)
         if cell > _NOTABLY_COARSE * wanted:
-            warnings.append(fact)
+            warnings.append(Notice("coarse-patch", fact))
     return warnings

@@ -7,11 +7,13 @@ import numpy as np
 
 from dolfinx_beztet.errors import InputError, SolverError
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.parallel import total
+from dolfinx_beztet.physics.mirrors import longer_waves
 from dolfinx_beztet.physics.prestress import Prestress
 from dolfinx_beztet.physics.stiffness import Stiffness
 from dolfinx_beztet.response import Response
-from dolfinx_beztet.solvers import IndefiniteError, Pencil, SingularError, largest_modes
+from dolfinx_beztet.solvers import IndefiniteError, Pencil, SingularError, UndecidedError, largest_modes, missed_mode
 from dolfinx_beztet.solvers.linear import tolerance
 from dolfinx_beztet.solvers.nodes import centred
 from dolfinx_beztet.solvers.rounding import rounding_error
@@ -22,6 +24,10 @@ _LOOSER = 300  # than a linear solve's tolerance: a mode's error enters its eige
 _TOLERABLE_ROUNDING = 0.03  # beyond it, the search settles on modes that are far too stiff
 _CYCLE_ROUNDING = 1e-5  # beyond it, multigrid may not see the lowest modes at all
 _STEPS_PER_CYCLE = 2  # that a search may take, against the cycles of a linear solve, before it is called slow
+_TEST_STEPS_PER_CYCLE = 8  # likewise for the test that no mode is missing, which tension slows down
+_MOST_SEARCHES = 40  # each of which has found a mode that the last one missed
+_STRICTER = 0.3  # on the allowed errors, after a miss
+MARGIN = 1e-3  # by which a true eigenvalue may exceed the one that was found, as far as that test tells
 
 
 def check_mode(mode: int) -> None:
@@ -36,17 +42,19 @@ def mode_tolerance() -> float:
 
 
 class Spectrum(ABC):
-    """The largest μ of A x = μ (K + preload) x, with the supports and the preconditioner of the static solves.
+    """The largest μ of A x = μ (K + preload) x, in one family of modes, with the preconditioner of its stiffness.
 
     Vectors hold the owned entries, and every method is collective.
     """
 
     def __init__(self, bezier: BezierMesh, stiffness: Stiffness, preload: Prestress | None) -> None:
-        self._bezier, self._stiffness, self._preload = bezier, stiffness, preload
+        self._bezier, self.stiffness, self._preload = bezier, stiffness, preload
         self._comm = bezier.mesh.comm
         self._size = 3 * bezier.functionspace().dofmap.index_map.size_local
         self._eigenvalues, self._modes = np.empty(0), np.empty((0, self._size))
         self._rounding = 0.0  # as for `LinearSystem`, of the first mode
+        self._missed: list[np.ndarray] = []  # what has shown that the last search missed a mode
+        self._strictness = 1.0
 
     @abstractmethod
     def _a(self, vector: np.ndarray) -> np.ndarray: ...
@@ -60,20 +68,47 @@ class Spectrum(ABC):
         """The shape gradient of the sum of the logarithms of the levels, each times its share."""
 
     def _b(self, vector: np.ndarray) -> np.ndarray:
-        product = self._stiffness.multiply(vector)
-        return product if self._preload is None else product + self._preload.multiply(vector)
+        product = self.stiffness.multiply(vector)
+        return product if self._preload is None else product + self._preload.multiply(vector, self.stiffness.mirrors)
+
+    def _pencil(self) -> Pencil:
+        stiffness = self.stiffness
+        diagonal = stiffness.system().matrix.diagonal
+        return Pencil(self._a, self._b, stiffness.precondition, stiffness.admit, diagonal, self._comm)
+
+    def _search_all(self, search: Callable[[], float]) -> None:
+        """Repeat a search, which gives a level, until it is shown that it has every eigenvalue above that."""
+        self._strictness = 1.0
+        for _ in range(_MOST_SEARCHES):
+            if (missed := self._missed_above(search())) is None:
+                return
+            self._missed, self._strictness = [missed], _STRICTER * self._strictness
+        raise SolverError("The search keeps missing the lowest mode. Check the loads and the supports.")
+
+    def _missed_above(self, level: float) -> np.ndarray | None:
+        preconditioner = self.stiffness.system().preconditioner
+        level *= 1 + self._rounding
+        while True:
+            steps = _TEST_STEPS_PER_CYCLE * preconditioner.patience()
+            try:
+                return missed_mode(self._pencil(), level, self._eigenvalues, self._modes, steps)
+            except UndecidedError:
+                with self.stiffness.explaining():
+                    if not preconditioner.strengthen():
+                        raise
 
     def _search(self, count: int, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
         """Find so many modes, from the latest ones. `allowed` is as for `largest_modes`."""
-        with self._stiffness.explaining():
-            preconditioner = self._stiffness.system().preconditioner
+        with self.stiffness.explaining():
+            preconditioner = self.stiffness.system().preconditioner
             self._converge(count, allowed)
             while self._rounding > _CYCLE_ROUNDING and preconditioner.strengthen():
                 self._modes = self._modes[:0]
                 self._converge(count, allowed)
+        self._missed = []
 
     def _converge(self, count: int, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
-        stiffness, system = self._stiffness, self._stiffness.system()
+        stiffness, system = self.stiffness, self.stiffness.system()
         steps = 0
 
         def hasten() -> None:
@@ -83,15 +118,18 @@ class Spectrum(ABC):
                 steps = 0
                 system.preconditioner.strengthen()
 
-        pencil = Pencil(self._a, self._b, stiffness.precondition, stiffness.admit, system.matrix.diagonal, self._comm)
+        def strict(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+            return self._strictness * allowed(values, errors)
+
         try:
-            self._eigenvalues, self._modes = largest_modes(pencil, self._start(count), count, allowed, hasten)
+            self._eigenvalues, self._modes = largest_modes(self._pencil(), self._start(count), count, strict, hasten)
         except IndefiniteError as error:
             if self._preload is None:
                 raise SingularError(str(error)) from error
             raise SolverError(
                 f"The load case {self._preload.case.name!r} alone buckles the part, or spins it beyond a critical "
                 "speed, so nothing can be found about that state. Lower its loads, or look at its `buckling` factor."
+                + (f" That mode {_antisymmetry(stiffness)}" if stiffness.antisymmetric_faces else "")
             ) from error
         first = self._modes[0]
         diagonal_energy = float(total(self._comm, first @ (system.matrix.diagonal * first)))
@@ -105,13 +143,13 @@ class Spectrum(ABC):
             np.cos(2 ** (index % 5) * arms @ random.normal(size=(3, 3)) + random.uniform(0, 7, 3)).ravel()
             for index in range(max(count - len(self._modes), 0) + _FRESH)
         ]
-        deflections = self._deflections(map(self._stiffness.admit, waves[:_FRESH]))
+        deflections = self._deflections(map(self.stiffness.admit, waves[:_FRESH]))
         if not len(self._modes):  # a second turn brings out a small slender piece of a stout part
             deflections += self._deflections(deflections)
-        return np.array([*self._modes[:count], *deflections, *waves])
+        return np.array([*self._modes[:count], *self._missed, *deflections, *waves])
 
     def _deflections(self, vectors: Iterable[np.ndarray]) -> list[np.ndarray]:
-        return list(self._stiffness.precondition(np.array([self._a(vector) for vector in vectors])))
+        return list(self.stiffness.precondition(np.array([self._a(vector) for vector in vectors])))
 
     def _eigenvalue_gradient(self, shares: np.ndarray) -> np.ndarray:
         """The shape gradient of the sum of the logarithms of the eigenvalues, each times its share."""
@@ -121,15 +159,76 @@ class Spectrum(ABC):
         shares, eigenvalues, modes = shares[counted], self._eigenvalues[counted], self._modes[counted]
         gradient = self._a_gradient(modes, shares / eigenvalues)
         if self._preload is not None:
-            gradient -= self._preload.shape_gradient(modes, shares)
+            gradient -= self._preload.shape_gradient(modes, shares, self.stiffness.mirrors)
         for share, eigenvalue, mode in zip(shares, eigenvalues, modes, strict=True):
             held_by = self._a(mode) / eigenvalue - self._b(mode)
-            gradient += share * 2 * self._stiffness.constraint_gradient(mode, held_by)
-            gradient -= share * self._stiffness.shape_gradient(mode, mode)
+            gradient += share * 2 * self.stiffness.constraint_gradient(mode, held_by)
+            gradient -= share * self.stiffness.shape_gradient(mode, mode)
         return gradient
 
     def warnings(self) -> list[str]:
-        return self._stiffness.rounding_warnings(self._rounding)
+        return self.stiffness.rounding_warnings(self._rounding)
+
+
+def _antisymmetry(stiffness: Stiffness) -> str:
+    faces = stiffness.antisymmetric_faces
+    names = f"{'faces' if len(faces) > 1 else 'face'} {', '.join(map(str, faces))}"
+    return (
+        f"is antisymmetric about {names}: a flat face that is held along its normal is a mirror plane, and the result "
+        "is the whole part's. If it is a real wall, give its support symmetry = false."
+    )
+
+
+class WholeSpectrum[Family: Spectrum]:
+    """The modes of the whole part: those of all its families, in one rising order of their levels."""
+
+    def __init__(self, families: Sequence[Family]) -> None:
+        self._families = families
+        self._counts: list[int] = []  # of each family's levels
+        self._order: list[tuple[Family, int]] = []  # each level's family, and its index there
+        self.levels = np.empty(0)
+
+    def _merge(self, levels: Sequence[np.ndarray]) -> None:
+        """Take the lowest of the families' levels: as many as the longest list has."""
+        self._counts, joined = [len(each) for each in levels], np.concatenate(levels)
+        owners = [(each, k) for each, count in zip(self._families, self._counts, strict=True) for k in range(count)]
+        lowest = np.argsort(joined, kind="stable")[: max(self._counts)]
+        self._order, self.levels = [owners[index] for index in lowest], joined[lowest]
+
+    def _lowest_first(self) -> list[Family]:
+        """The families, as they were last found. The later ones need only be placed against the earlier."""
+        return list(dict.fromkeys([*(family for family, _ in self._order), *self._families]))
+
+    def log_gradient(self, shares: np.ndarray) -> np.ndarray:
+        """The shape gradient of the sum of the logarithms of the first levels, each times its share."""
+        own = {family: np.zeros(count) for family, count in zip(self._families, self._counts, strict=True)}
+        for (family, index), share in zip(self._order, shares, strict=False):
+            own[family][index] = share
+        least = mode_tolerance() * np.abs(shares).max()
+        return np.sum([each.log_gradient(own[each]) for each in own if np.abs(own[each]).max() >= least], axis=0)
+
+    def warnings(self) -> list[str]:
+        return [warning for family in self._families for warning in family.warnings()]
+
+    def antisymmetry_warnings(self, name: str, mode: int) -> list[str]:
+        """If the response of that name is what it is because a face is taken for a mirror plane."""
+        for number, (family, _) in reversed(list(enumerate(self._order[:mode], 1))):
+            if family.stiffness.antisymmetric_faces:
+                return [Notice("mirror-mode", f"Mode {number} of `{name}` {_antisymmetry(family.stiffness)}")]
+        return []
+
+    def repetition_warnings(self, name: str, spare: float = 0.0) -> list[str]:
+        """If the families are not all the modes. Longer modes do no harm unless they lower the level `spare` times."""
+        mirrors = self._families[0].stiffness.mirrors
+        if (ratio := longer_waves(mirrors)) is None or ratio**2 <= spare:
+            return []
+        faces = ", ".join(str(number) for mirror in mirrors for number in mirror.faces)
+        text = (
+            f"The mirror planes of faces {faces} are not all square to each other, so the whole part repeats this one "
+            f"in a row or round an axis. It may have longer and lower modes than `{name}` has found. Model the part "
+            "up to planes that are square to each other, or give each real wall's support symmetry = false."
+        )
+        return [Notice("mirror-repeats", text, "unproven")]
 
 
 class Ranked(Response):
@@ -142,7 +241,7 @@ class Ranked(Response):
 
     is_peak = True
 
-    def __init__(self, spectra: Sequence[Spectrum], mode: int, lowered: bool, raised: bool) -> None:
+    def __init__(self, spectra: Sequence[WholeSpectrum], mode: int, lowered: bool, raised: bool) -> None:
         self._spectra, self._mode = spectra, mode
         self._sides: dict[int, slice] = {}  # the watched modes, by the sign of their exponent
         if lowered:

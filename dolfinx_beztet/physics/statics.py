@@ -20,6 +20,7 @@ from dolfinx_beztet.physics.conditions import AttachedMass, Combination, Heat, L
 from dolfinx_beztet.physics.doubts import changed_load_warnings, large_motion_warnings
 from dolfinx_beztet.physics.heat import Conduction, GivenTemperature, Temperature
 from dolfinx_beztet.physics.load_case import BasicCase, CombinedCase, LoadCase, Loading
+from dolfinx_beztet.physics.mirrors import cutting
 from dolfinx_beztet.physics.patches import split_patches
 from dolfinx_beztet.physics.reactions import Bearers, Reaction, ReactionForce
 from dolfinx_beztet.physics.rigid import about_origin, resultant
@@ -65,6 +66,7 @@ class Statics:
         self._stiffnesses: dict[str, Stiffness] = {}
         self._bearers: dict[Stiffness, Bearers] = {}
         self._sources: dict[str, Solution] = {}
+        self._doubts: dict[str, tuple[int, list[str]]] = {}  # of each load case, with the mesh's revision
         self._temperatures: dict[frozenset[tuple[Solution, float]], Temperature] = {}
         self._basic = {
             name: BasicCase(name, self.loading, self._temperature(name), self._held_as(name))
@@ -76,10 +78,12 @@ class Statics:
 
     def _held_as(self, case: str | None) -> Stiffness:
         conditions = self.conditions
-        key = repr(conditions.restraint(case))
+        rigid, mirrors = conditions.rigid_loads(case), self.loading.mirrors(case)
+        joints = {repr((load.on, mirror.faces)) for load in rigid for mirror in cutting(self.bezier, load, mirrors)}
+        key = repr((conditions.restraint(case), sorted(joints)))
         if key not in self._stiffnesses:
-            supports, rigid = list(conditions.supports_in(case).values()), conditions.rigid_loads(case)
-            stiffness = Stiffness(self.bezier, self.material, supports, rigid, conditions.masses, self._petsc_options)
+            supports, masses = list(conditions.supports_in(case).values()), conditions.masses
+            stiffness = Stiffness(self.bezier, self.material, supports, rigid, masses, self._petsc_options, mirrors)
             self._stiffnesses[key], self._bearers[stiffness] = stiffness, Bearers(self.bezier, stiffness)
         return self._stiffnesses[key]
 
@@ -217,8 +221,10 @@ class Statics:
         warnings = list(self._patch_warnings)
         for index, load in enumerate(self.conditions.loads):
             warnings += changed_load_warnings(self.bezier, load, f"load[{index}]")
-        for name, solution in self._solutions.items():
-            warnings += large_motion_warnings(self.bezier, solution.update(), name)
+        for solution in self._solutions.values():
+            if (known := self._doubts.get(solution.name)) is None or known[0] != self.bezier.revision:
+                known = self._doubts[solution.name] = self.bezier.revision, large_motion_warnings(solution)
+            warnings += known[1]
         for basic in self._basic.values():
             warnings += basic.stiffness.rounding_warnings(basic.rounding)
         return list(dict.fromkeys(warnings))

@@ -11,10 +11,12 @@ from dolfinx import fem
 
 from dolfinx_beztet.errors import SolverError
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.conditioning import cause_of_rounding
 from dolfinx_beztet.physics.conditions import AttachedMass, Load, Material, Support
 from dolfinx_beztet.physics.integral import owned
 from dolfinx_beztet.physics.loads import mount_term
+from dolfinx_beztet.physics.mirrors import MirrorPlane, antisymmetric_faces, families_of
 from dolfinx_beztet.physics.nodes import fill
 from dolfinx_beztet.physics.relief import InertiaRelief
 from dolfinx_beztet.physics.rigid import RigidFaces
@@ -24,6 +26,7 @@ from dolfinx_beztet.physics.terms import ElasticTerm, Term
 from dolfinx_beztet.solvers import LinearSystem, SingularError
 
 _NOTABLE_ROUNDING = 0.01
+_MOST_KEPT = 300_000  # unknowns, of all antisymmetric families together. Beyond that, only one has its matrix at a time
 
 
 class Operator:
@@ -53,6 +56,7 @@ class Stiffness(Operator):
     """The part's stiffness as some load cases have it. They and their adjoints share its one assembled system.
 
     Whatever rigid motions the `supports` leave are relieved by inertia. The faces of the `rigid` loads are tied.
+    `mirrors` are the mirror planes among the supports, which for a family of modes may be antisymmetric.
     """
 
     def __init__(
@@ -63,19 +67,39 @@ class Stiffness(Operator):
         rigid: Sequence[Load],
         masses: Sequence[AttachedMass],
         petsc_options: Mapping[str, Any] | None,
+        mirrors: Sequence[MirrorPlane] = (),
     ) -> None:
+        self.mirrors, self.antisymmetric_faces = tuple(mirrors), antisymmetric_faces(mirrors)
         self.lame = constant(bezier, material.lame)
         self.supports = [support for support in supports if not support.is_inertia]
         self.elastic_term = ElasticTerm(bezier, self.lame)
         self.mounts = {i: mount_term(bezier, item) for i, item in enumerate(self.supports) if not item.binds_nodes}
         super().__init__(bezier, [self.elastic_term, *self.mounts.values()])
-        self.free = hold(bezier, self.supports)[0]
-        self.rigid_faces = RigidFaces(bezier, rigid, self.free)
-        self._free_motions = free_motions(bezier.part, self.supports)
+        self.free = hold(bezier, self.supports, self.antisymmetric_faces)[0]
+        self.rigid_faces = RigidFaces(bezier, rigid, self.free, mirrors)
+        self._free_motions = free_motions(bezier.part, self.supports, self.antisymmetric_faces)
         self.rigid_motions = len(self._free_motions)
         self._material, self._masses, self._petsc_options = material, masses, petsc_options
+        self._rigid = rigid
         self._system: LinearSystem | None = None
+        self._rivals: Sequence[Stiffness] = ()  # whose systems make room for this one's
         self._revision = -1
+
+    def families(self) -> list["Stiffness"]:
+        """One for each family of the whole part's modes, this one first."""
+        return [self, *self._antisymmetric]
+
+    @cached_property
+    def _antisymmetric(self) -> list["Stiffness"]:
+        masses = () if self._material.density is None else self._masses  # they only weigh a free rigid motion
+        found = [
+            Stiffness(self._bezier, self._material, self.supports, self._rigid, masses, self._petsc_options, mirrors)
+            for mirrors in families_of(self.mirrors)[1:]
+        ]
+        if len(found) * self._bezier.unknowns > _MOST_KEPT:
+            for family in found:
+                family._rivals = found
+        return found
 
     @cached_property
     def relief(self) -> InertiaRelief | None:
@@ -105,7 +129,8 @@ class Stiffness(Operator):
         if rounding < _NOTABLE_ROUNDING:
             return []
         cause = cause_of_rounding(self._bezier.part, self._material, self.supports)
-        return [f"Rounding errors may have changed the results by a percent or more. {cause}"]
+        text = f"Rounding errors may have changed the results by a percent or more. {cause}"
+        return [Notice("rounding", text, "unproven")]
 
     def system(self) -> LinearSystem:
         """Assembled on the present shape."""
@@ -113,6 +138,8 @@ class Stiffness(Operator):
         if self._system is None or self._revision != bezier.revision:
             self.refresh()
             if self._system is None:
+                for rival in self._rivals:
+                    rival._system = None
                 self._system = LinearSystem(
                     [form for term in self._terms for form in term.matrix_forms()],
                     self.unheld,

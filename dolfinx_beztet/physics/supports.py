@@ -1,6 +1,6 @@
 """Supports as directions held at each control point, and the rigid motions that they leave."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -30,15 +30,20 @@ def free_projectors(held: np.ndarray) -> np.ndarray:
     return free
 
 
-def hold(bezier: BezierMesh, supports: Sequence[Support]) -> tuple[np.ndarray, np.ndarray]:
-    """The free projectors (nodes, 3, 3) and imposed coefficients (nodes, 3) of the rigid supports. Collective."""
+def hold(
+    bezier: BezierMesh, supports: Sequence[Support], antisymmetric: Collection[int] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """The free projectors (nodes, 3, 3) and imposed coefficients (nodes, 3) of the rigid supports. Collective.
+
+    The `antisymmetric` mirror faces are held in their plane instead of across it.
+    """
     count = len(bezier.weights.x.array)
     held, pulled, imposed = np.zeros((count, 3, 3)), np.zeros((count, 3)), np.zeros((count, 3))
     demands = [
         (nodes, projectors, np.zeros(3) if support.displacement is None else np.asarray(support.displacement))
         for support in supports
         if support.binds_nodes
-        for nodes, projectors in _held_nodes(bezier, support)
+        for nodes, projectors in _held_nodes(bezier, support, antisymmetric)
     ]
     with together(bezier.mesh.comm):
         for nodes, projectors, target in demands:
@@ -70,13 +75,17 @@ def inverse_of_held(held: np.ndarray) -> np.ndarray:
     return (directions * inverses[:, None, :]) @ directions.transpose(0, 2, 1)
 
 
-def _held_nodes(bezier: BezierMesh, support: Support) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _held_nodes(
+    bezier: BezierMesh, support: Support, antisymmetric: Collection[int] = ()
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     boundary, along_axes = bezier.boundary, np.diag(support.axes)[None]
     for number in support.selection(bezier.part).edges:
         yield boundary.edges[number], along_axes
     for number, is_taken in face_nodes(bezier, support):
         face, nodes = bezier.part.face(number), boundary.faces[number][is_taken]
-        if not support.is_normal:
+        if number in antisymmetric and face.plane is not None:
+            yield nodes, np.eye(3) - _outer(face.plane[1][None])
+        elif not support.is_normal:
             yield nodes, along_axes
         elif face.plane is not None:
             yield nodes, _outer(face.plane[1][None])
@@ -159,12 +168,12 @@ def check_held(part: Part, supports: Sequence[Support]) -> None:
         )
 
 
-def free_motions(part: Part, supports: Sequence[Support]) -> np.ndarray:
+def free_motions(part: Part, supports: Sequence[Support], antisymmetric: Collection[int] = ()) -> np.ndarray:
     """The rigid motions that the supports leave, as rows of a translation and a rotation about the box's centre."""
     centre = part.bounds.mean(axis=0)
     rows = [np.zeros((6, 6))]
     for support in supports:
-        for points, directions in _held_samples(part, support):
+        for points, directions in _held_samples(part, support, antisymmetric):
             arms = (points - centre) / part.diagonal
             rows.append(np.hstack([directions, np.cross(arms, directions)]))
     _, resistance, motions = np.linalg.svd(np.vstack(rows), full_matrices=False)
@@ -172,7 +181,9 @@ def free_motions(part: Part, supports: Sequence[Support]) -> np.ndarray:
     return motions[resistance <= min(1e-5, 1e-2 * mean_thickness(part) / part.diagonal) * resistance[0]]
 
 
-def _held_samples(part: Part, support: Support) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _held_samples(
+    part: Part, support: Support, antisymmetric: Collection[int]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for piece in pieces_of(part, support.patches):
         # Far fewer than all the points would do, but they must span the patch.
         points, normals = (values[:: 1 + len(values) // 50] for values in (piece.points, piece.normals))
@@ -186,7 +197,11 @@ def _held_samples(part: Part, support: Support) -> Iterator[tuple[np.ndarray, np
         if edge.is_degenerate:
             continue
         along = np.linspace(*edge.interval, 7)
-        if face is not None and support.is_normal:
+        if face is not None and face.number in antisymmetric:
+            points = np.vstack([edge.evaluate(along), face.point])
+            for direction in face.slide_directions:
+                yield points, np.tile(direction, (len(points), 1))
+        elif face is not None and support.is_normal:
             uv = np.vstack([*edge.uv(face.number, along), face.invert(face.point[None])])
             yield face.evaluate(uv), face.normals(uv)
         else:

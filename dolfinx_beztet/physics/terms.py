@@ -1,15 +1,17 @@
 """The terms of elasticity's weak form. Each knows how its own coefficients depend on the shape."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 import ufl
 from dolfinx import fem
+from scipy.linalg import orth
 from ufl.classes import Expr
 
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.physics.mirrors import MirrorPlane, shared_motions
 from dolfinx_beztet.physics.sites import Integrals, Site, constant
 from dolfinx_beztet.solvers import BilinearForm, ElasticCells, compile_form
 
@@ -82,6 +84,7 @@ class ResultantTerm(Term):
     """The traction `distribution(r)`, with r the rigid motion that gives it the asked force and moment about `pole`.
 
     A pure moment needs no pole. A `resultant` of three numbers is a force alone, and r then a translation.
+    A load that `mirrors` cut is spread as on the whole part: r is symmetric, and the planes carry what is not.
     """
 
     def __init__(
@@ -91,6 +94,7 @@ class ResultantTerm(Term):
         site: Site,
         resultant: np.ndarray,
         pole: np.ndarray | None,
+        mirrors: Sequence[MirrorPlane],
     ) -> None:
         super().__init__(bezier, lambda v: ufl.dot(self._traction, v), site.with_one_rule())
         self._amplitudes, self._multipliers = constant(bezier, np.zeros(6)), constant(bezier, np.zeros(6))
@@ -100,11 +104,15 @@ class ResultantTerm(Term):
         self._arm = (x - self._origin) / self._radius
         self._traction = distribution(self._rigid(self._amplitudes))
         self._centre_on_selection()
-        self._target = np.array(resultant, dtype=float)
+        target = np.pad(resultant.astype(float), (0, 6 - len(resultant)))
         if pole is not None:
-            self._target[3:] += np.cross(pole - self._origin.value, resultant[:3])
-        self._target[3:] /= self._radius.value
-        self._inverse = np.zeros((len(resultant), len(resultant)))
+            target[3:] += np.cross(pole - self._origin.value, resultant[:3])
+        target[3:] /= self._radius.value
+        self._motions = shared_motions(mirrors, self._origin.value, float(self._radius.value))
+        if len(resultant) == 3:
+            self._motions = orth(self._motions.T * (np.arange(6) < 3)[:, None], 1e-6).T
+        self._target = self._motions @ target
+        self._inverse = np.zeros((len(self._target), len(self._target)))
 
     def _centre_on_selection(self) -> None:
         bezier = self._bezier
@@ -123,11 +131,10 @@ class ResultantTerm(Term):
         return self.integral(self._rigid(self._multipliers))
 
     def refresh(self) -> None:
-        modes = range(len(self._target))
-        work = np.zeros((len(modes), len(modes)))
-        for k in modes:
-            self._multipliers.value = np.eye(6)[k]
-            work[k] = [along(self._rigid_work, self._amplitudes, j) for j in modes]
+        work = np.zeros_like(self._inverse)
+        for motion, row in zip(self._motions, work, strict=True):
+            self._multipliers.value = motion
+            row += self._by_motion(self._rigid_work)
         self._inverse = np.linalg.pinv(work, rcond=1e-5)
         amplitudes = self._inverse @ self._target
         if np.linalg.norm(work @ amplitudes - self._target) > 1e-3 * np.linalg.norm(self._target):
@@ -135,16 +142,21 @@ class ResultantTerm(Term):
                 "A load cannot be carried where it is put: a straight edge takes no moment about itself, and a "
                 "bearing no force along the pin or away from its faces. Select other faces, or use `force`."
             )
-        self._amplitudes.value = np.pad(amplitudes, (0, 6 - len(modes)))
+        self._amplitudes.value = amplitudes @ self._motions
+
+    def _by_motion(self, integral: Integrals) -> list[float]:
+        """The integral with each motion for r."""
+        amplitudes, values = self._amplitudes.value.copy(), []
+        for motion in self._motions:
+            self._amplitudes.value = motion
+            values.append(integral.value())
+        self._amplitudes.value = amplitudes
+        return values
 
     def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
-        modes = range(len(self._target))
         integral = self.integral(*functions)
-        amplitudes = self._amplitudes.value.copy()
-        work = [along(integral, self._amplitudes, j) for j in modes]
-        self._amplitudes.value = amplitudes
         # The multipliers account for the amplitudes' own change, which keeps the resultant as it is.
-        self._multipliers.value = np.pad(self._inverse.T @ work, (0, 6 - len(modes)))
+        self._multipliers.value = self._inverse.T @ self._by_motion(integral) @ self._motions
         return integral.shape_gradient() - self._rigid_work.shape_gradient()
 
 

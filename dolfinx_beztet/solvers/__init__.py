@@ -1,6 +1,7 @@
 """Linear, nonlinear and eigenvalue solves, and the compiler settings for their forms."""
 
 from dolfinx_beztet.solvers.cells import ElasticCells
+from dolfinx_beztet.solvers.completeness import UndecidedError, missed_mode
 from dolfinx_beztet.solvers.davidson import IndefiniteError, Pencil, largest_modes
 from dolfinx_beztet.solvers.general import NonlinearSystem, free_dropped_systems
 from dolfinx_beztet.solvers.isotropic import IsotropicMatrix
@@ -20,10 +21,12 @@ __all__ = [
     "Pencil",
     "ScalarSystem",
     "SingularError",
+    "UndecidedError",
     "compile_expression",
     "compile_form",
     "free_dropped_systems",
     "largest_modes",
+    "missed_mode",
     "relaxed_tolerance",
     "with_compiler",
 ]

@@ -55,6 +55,7 @@ def largest_modes(
 
     `start` holds at least `count` admissible vectors. A mode's error is the energy norm of its residual, which bounds
     the distance to an eigenvalue. `allowed(eigenvalues, errors)` tells the error at which each may be left.
+    That they are the largest is for `missed_mode` to show.
     """
     basis = _Basis(pencil, max(3 * count, len(start)) + _ROOM, start.shape[1])
     basis.extend(start)

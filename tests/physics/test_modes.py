@@ -19,7 +19,7 @@ def test_the_beam_has_the_frequencies_that_ngsolve_finds(beam):
 
 
 def test_an_attached_mass_on_an_elastic_mount_is_an_oscillator(beam):
-    supports = [Support({"x": 0}, "x", stiffness=5e4), Support({"y": 0}, "y"), Support({"z": 0}, "z")]
+    supports = [Support({"x": 0}, "x", stiffness=5e4), *(Support({k: 0}, k, symmetry=False) for k in "yz")]
     elasticity = Elasticity(beam, Material(210e9, 0.3, 2.0), supports, masses=[AttachedMass({"x": 30}, 700.0)])
     assert elasticity.frequency().value() == pytest.approx(np.sqrt(5e4 / (700 + 2 * 900)) / (2 * np.pi), rel=1e-5)
 
@@ -39,8 +39,8 @@ def test_a_frequency_held_from_both_sides_feels_the_modes_below_and_above(beam):
 
 
 def test_the_breathing_mode_of_a_hollow_sphere_is_in_its_spectrum():
-    """NAFEMS FV42, in closed form. The eighth has other symmetric modes below it."""
+    """NAFEMS FV42, in closed form. Between walls the eighth has only the symmetric modes, a few of them below it."""
     bezier = beztet.create_mesh(MPI.COMM_WORLD, sphere.part(1.8, 6.0), 1.6)
-    mirrors = [Support({axis: 0}, axis) for axis in "xyz"]
-    spectrum = Elasticity(bezier, Material(200e9, 0.3, 8000), mirrors).frequencies(6)
+    walls = [Support({axis: 0}, axis, symmetry=False) for axis in "xyz"]
+    spectrum = Elasticity(bezier, Material(200e9, 0.3, 8000), walls).frequencies(6)
     assert np.abs(spectrum / 369.94 - 1).min() < 1e-3

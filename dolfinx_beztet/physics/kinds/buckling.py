@@ -1,10 +1,8 @@
 """The factor on the loads at which the part buckles."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.physics.buckling import Buckling
 from dolfinx_beztet.physics.cases import Conditions
@@ -50,18 +48,4 @@ class BucklingKind(Kind):
         names = self._scaled(elasticity.conditions)
         loads = [elasticity.prestress(name) for name in names]
         preload = None if self.preload is None else elasticity.prestress(self.preload)
-        doubts = _pressure_warnings(elasticity.bezier.part, elasticity.conditions, names)
-        return Buckling(loads, preload, elasticity.material, self.mode, self.lowered, self.raised, doubts=doubts)
-
-
-def _pressure_warnings(part: Part, conditions: Conditions, cases: Sequence[str]) -> list[str]:
-    """A pressure that turns with a curved wall buckles it sooner than one that keeps its direction."""
-    for case in cases:
-        for _, load in conditions.loads_in(case):
-            faces = load.selection(part).faces if load.pressure else ()
-            if any(part.initial.face(number).kind != "plane" for number in faces):
-                return [
-                    "In `buckling` a pressure keeps its direction, where a fluid's turns with the wall. A long tube "
-                    "under a fluid's outer pressure buckles at 3/4 of this factor, a short one nearer to it."
-                ]
-    return []
+        return Buckling(loads, preload, elasticity.material, self.mode, self.lowered, self.raised)
