@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import read_part, select
+from dolfinx_beztet.cad.modelling import prism
 from dolfinx_beztet.design import FaceDesign, Thickness, create_design
 from dolfinx_beztet.errors import ShapeError
 
@@ -59,6 +60,7 @@ def test_it_agrees_with_the_exported_solid(case_design, shaken):
     assert Thickness(design).value(s) == pytest.approx(exported.value(), rel=2e-3)
 
 
-def test_a_face_without_an_opposite_is_reported(data):
+def test_a_face_without_an_opposite_is_reported():
+    chamfered = prism([(0, 0, 0), (30, 0, 0), (30, 8, 0), (28, 10, 0), (0, 10, 0)], (0, 0, 40))
     with pytest.raises(ShapeError, match="no wall"):
-        Thickness(read_part(data / "sphere.step"), on={"x": 0}).value()
+        Thickness(chamfered, on={"near": [29, 9, 20]}).value()

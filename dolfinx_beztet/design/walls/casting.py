@@ -1,7 +1,7 @@
-"""Rays through the material, from a point of a face along its inward normal to the face where they leave."""
+"""Rays through the material, from a point of the surface to the face where they leave."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -9,67 +9,66 @@ from dolfinx_beztet.design.surface.boxes import Levels, Tree, search
 from dolfinx_beztet.design.surface.skin import Skin, pierce
 from dolfinx_beztet.design.vectors import dots, normalised
 
-_GRAZING = 0.2  # a ray that leaves at a smaller sine to the face crosses no wall
+_GRAZING = 0.2  # the sine to a face below which Newton's method is not trusted
 
 
 @dataclass(frozen=True)
 class Hits:
-    """For each of the `rays` that cross a wall: its length, and the face and (u, v) where it ends. Sorted by face."""
+    """For each of some `rays`: its length, and the face, (u, v) and outward normal where it ends."""
 
     rays: np.ndarray
     lengths: np.ndarray
     faces: np.ndarray
     uv: np.ndarray
+    normals: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray) -> "Hits":
+        return Hits(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: "Hits") -> "Hits":
+        return Hits(*(np.concatenate([getattr(each, field.name) for each in (self, other)]) for field in fields(self)))
+
+    def spread(self, count: int) -> np.ndarray:
+        """The lengths of all `count` rays; NaN for those with no hit."""
+        lengths = np.full(count, np.nan)
+        lengths[self.rays] = self.lengths
+        return lengths
 
 
 class Caster:
-    """Finds the walls that have one of the faces `on` at either end: first on the skin, then on the true surface."""
+    """Follows the rays that have one of the faces `on` at either end: first on the skin, then on the true surface."""
 
     def __init__(self, skin: Skin, on: list[int]) -> None:
         self._skin, self._motion, part = skin, skin.motion, skin.motion.part
         self._on = np.isin(np.arange(len(part.faces) + 1), on)
         self._tree = Tree(skin.points[skin.triangles].mean(axis=1))
         self._trimmed = np.isin(skin.faces, list(self._motion.trimmed_faces))
-        # Faces that meet at an angle form a corner, in which rays get as short as one likes: that is no wall.
-        touches = skin.touches[np.unique(skin.touches, axis=0, return_index=True)[1]].astype(float)
-        self._corner = touches.T @ touches > 0
-        np.fill_diagonal(self._corner, False)
-        for edge in part.edges:
-            normals = [part.face(face).normals(edge.uv(face, np.mean(edge.interval))[0])[0] for face in edge.faces]
-            if normals[0] @ normals[-1] > 0.99:
-                self._corner[np.ix_(edge.faces, edge.faces)] = False
 
-    def __call__(
-        self,
-        controls: np.ndarray,
-        faces: np.ndarray,
-        starts: np.ndarray,
-        vectors: np.ndarray,
-        earlier: Hits | None = None,
-    ) -> Hits:
-        """The walls under points of `faces`, along unit vectors.
-
-        A ray near an edge may tilt out through the side. If it is among the `earlier` hits, it is then measured to the
-        extension of the face that it hit, so that the set of walls does not jump.
-        """
+    def __call__(self, controls: np.ndarray, faces: np.ndarray, starts: np.ndarray, vectors: np.ndarray) -> Hits:
+        """Where rays from points of `faces`, along unit vectors, leave the material."""
         skin, nodes = self._skin, self._skin.moved(controls)
         levels = self._tree.fit(nodes[skin.triangles.T])
         own = nodes[self._on[skin.node_faces]]
         box = np.stack([own.min(axis=0), -own.max(axis=0)])[..., None]
         aimed = np.flatnonzero(self._on[faces] | self._slabs(starts, vectors)(np.arange(len(faces)), box))
-        found = [self._walls(nodes, levels, faces, starts, vectors, aimed)]
-        if earlier is not None:
-            lost = ~np.isin(earlier.rays, found[0][0])
-            found.append((earlier.rays[lost], earlier.faces[lost], earlier.uv[lost]))
-        rays, targets, uv = map(np.concatenate, zip(*found, strict=True))
-        lengths, normals = np.empty(len(rays)), np.empty((len(rays), 3))
+        return self.onto(controls, starts, vectors, *self._on_skin(nodes, levels, faces, starts, vectors, aimed))
+
+    def onto(
+        self,
+        controls: np.ndarray,
+        starts: np.ndarray,
+        vectors: np.ndarray,
+        rays: np.ndarray,
+        targets: np.ndarray,
+        guesses: np.ndarray,
+    ) -> Hits:
+        """Where some of the rays leave the surfaces of the faces `targets`, near the (u, v) `guesses`."""
+        lengths, uv, normals = np.empty(len(rays)), guesses.copy(), np.empty((len(rays), 3))
         for face in set(targets.tolist()):
             at = targets == face
             lengths[at], uv[at], normals[at] = self._land(controls, face, starts[rays[at]], vectors[rays[at]], uv[at])
-        rises = dots(normals, vectors[rays])
-        sound = np.flatnonzero((rises > _GRAZING) & (lengths > 1e-6 * self._motion.part.diagonal))
-        sound = sound[np.argsort(targets[sound], kind="stable")]
-        return Hits(rays[sound], lengths[sound], targets[sound], uv[sound])
+        is_sound = (dots(normals, vectors[rays]) > _GRAZING) & (lengths > 1e-6 * self._motion.part.diagonal)
+        return Hits(rays, lengths, targets, uv, normals)[is_sound]
 
     def _slabs(self, starts: np.ndarray, vectors: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """The test of which rays meet which boxes."""
@@ -85,7 +84,7 @@ class Caster:
 
         return meets
 
-    def _walls(
+    def _on_skin(
         self,
         nodes: np.ndarray,
         levels: Levels,
@@ -94,12 +93,12 @@ class Caster:
         vectors: np.ndarray,
         rays: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Those of the rays that cross a wall of the skin, and the face and (u, v) at which each leaves it."""
+        """Those of the rays that have a face of `on` at either end, and the face and (u, v) at which each leaves it."""
         skin = self._skin
         places, triangles = search(self._tree, levels, len(rays), self._slabs(starts[rays], vectors[rays]))
         rays, triangles, weights = self._first_exits(nodes, starts, vectors, rays[places], triangles)
         targets = skin.faces[triangles]
-        wall = (self._on[faces[rays]] | self._on[targets]) & ~self._corner[faces[rays], targets]
+        wall = self._on[faces[rays]] | self._on[targets]
         return rays[wall], targets[wall], np.einsum("ck,kci->ki", weights, skin.uv[skin.triangles[triangles]])[wall]
 
     def _first_exits(

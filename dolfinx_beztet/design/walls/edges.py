@@ -1,0 +1,104 @@
+"""Rays from sharp edges and from the tips of cones, which have a whole fan of normals.
+
+They find the wall under a groove or a drill point and the height of a triangular bar, where no two faces are opposite.
+"""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from dolfinx_beztet.cad import Edge, Part
+from dolfinx_beztet.design.counting import round_up
+from dolfinx_beztet.design.surface.jets import Jets
+from dolfinx_beztet.design.surface.skin import Skin
+from dolfinx_beztet.design.vectors import dots, normalised
+from dolfinx_beztet.design.walls.casting import Caster, Hits
+from dolfinx_beztet.design.walls.rays import INSET, Rays
+from dolfinx_beztet.design.walls.slants import PARALLEL
+
+_STEP = np.radians(7.5)  # between the rays of a fan
+_FINER = np.linspace(-_STEP, _STEP, 17)  # round the shortest of them
+
+
+def edge_rays(skin: Skin, on: Collection[int], spacing: float) -> Iterator[Rays]:
+    """Each ray that is shorter than its neighbours in its fan, from points at most `spacing` apart.
+
+    They move with their edges, and keep the directions that they have at the start.
+    """
+    part = skin.motion.part
+    for edge in (edge for edge in part.edges if edge.is_degenerate):
+        normals = _normals(part, edge, np.linspace(*edge.interval, 9)[1:-1])[0]
+        axis = np.linalg.lstsq(normals, -np.ones(len(normals)), rcond=1e-3)[0]
+        yield _rays(skin, on, edge, np.array(edge.interval[:1]), normalised(axis[None]), np.array([False]))
+
+    fans = _Fans(skin, spacing)
+    angles = _STEP * np.arange(-6, 7)  # further from the middle, a ray would leave through one of the edge's faces
+    lengths = fans.lengths(np.arange(len(fans.t)), angles[None])
+    rows, columns = np.nonzero((lengths[:, 1:-1] < lengths[:, :-2]) & (lengths[:, 1:-1] <= lengths[:, 2:]))
+    finer = angles[columns + 1, None] + _FINER
+    best = finer[np.arange(len(rows)), np.nan_to_num(fans.lengths(rows, finer), nan=np.inf).argmin(axis=1)]
+    vectors, hits = fans.vectors(rows, best), fans.cast(rows, best)
+    # A face that slopes along the edge may be a chamfer at its end.
+    is_neck = np.zeros(len(rows), dtype=bool)
+    is_neck[hits.rays] = np.abs(dots(hits.normals, fans.tangents[rows[hits.rays]])) < np.sin(PARALLEL)
+    for number in np.unique(fans.edges[rows]).tolist():
+        own = fans.edges[rows] == number
+        yield _rays(skin, on, part.edge(number), fans.t[rows[own]], vectors[own], is_neck[own])
+
+
+class _Fans:
+    """At points `t` of `edges`: the directions between the two inward normals, by their angle from the middle."""
+
+    def __init__(self, skin: Skin, spacing: float) -> None:
+        part, self._still = skin.motion.part, np.zeros(skin.motion.modes.shape[0])
+        self._cast = Caster(skin, [face.number for face in part.faces])
+        found = []
+        for edge in (edge for edge in part.edges if not edge.is_degenerate):
+            t = _parameters(skin, edge, spacing)
+            found.append(
+                (np.tile([edge.number, edge.faces[0]], (len(t), 1)), t, edge.evaluate(t), *_normals(part, edge, t))
+            )
+        numbers, self.t, self._points, first, second = map(np.concatenate, zip(*found, strict=True))
+        self.edges, self._faces = numbers.T
+        self._middles, self._sides = -normalised(first + second), normalised(first - second)
+        self.tangents = np.cross(self._middles, self._sides)
+        halves = np.arccos(dots(first, second).clip(-1, 1)) / 2
+        self._widest = np.minimum(halves, np.pi / 2 - halves) - _STEP / 8
+
+    def vectors(self, rows: np.ndarray, angles: np.ndarray) -> np.ndarray:
+        """The unit directions. An angle beyond its fan gives the fan's border."""
+        angles = np.clip(angles, -self._widest[rows], self._widest[rows])[:, None]
+        return np.cos(angles) * self._middles[rows] + np.sin(angles) * self._sides[rows]
+
+    def cast(self, rows: np.ndarray, angles: np.ndarray) -> Hits:
+        return self._cast(self._still, self._faces[rows], self._points[rows], self.vectors(rows, angles))
+
+    def lengths(self, rows: np.ndarray, angles: np.ndarray) -> np.ndarray:
+        """For some angles (k, m) of these fans. NaN a step beyond a fan's border, and where an edge is not sharp."""
+        rows, angles = np.broadcast_arrays(rows[:, None], angles)
+        is_cast = (np.abs(angles) < self._widest[rows] + _STEP) & (self._widest[rows] > 0)
+        lengths = np.full(rows.shape, np.nan)
+        lengths[is_cast] = self.cast(rows[is_cast], angles[is_cast]).spread(is_cast.sum())
+        return lengths
+
+
+def _parameters(skin: Skin, edge: Edge, spacing: float) -> np.ndarray:
+    nodes = np.count_nonzero(skin.outlines[edge.faces[0]].edges == edge.number)
+    count = max(nodes, int(round_up(np.array(edge.length / spacing))) + 1)
+    return np.interp(np.linspace(INSET, 1 - INSET, count), [0, 1], edge.interval)
+
+
+def _normals(part: Part, edge: Edge, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The outward normals on both sides."""
+    sides = [part.face(face).normals(uv) for face in edge.faces for uv in edge.uv(face, t)]
+    return sides[0], sides[-1]
+
+
+def _rays(skin: Skin, on: Collection[int], edge: Edge, t: np.ndarray, vectors: np.ndarray, is_neck: np.ndarray) -> Rays:
+    shifts = skin.motion.on_edge(edge.number, t)
+    still = sparse.csr_array(shifts.shape)
+    across = np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=1)])
+    starts = Jets(np.array([edge.evaluate(t), across, np.cross(across, vectors)]), [shifts, still, still])
+    face = next((face for face in edge.faces if face in on), edge.faces[0])
+    return Rays(np.full(len(t), face), np.full((len(t), 2), np.nan), np.ones((len(t), 1)), starts, is_neck)
