@@ -19,6 +19,7 @@ from dolfinx_beztet.design.obstacles import (
     Surroundings,
     draft_obstacles,
     faces_text,
+    shadow_obstacles,
 )
 from dolfinx_beztet.design.surface.validity import Folds
 from dolfinx_beztet.design.surface_design import SurfaceDesign
@@ -56,7 +57,7 @@ class SplineDesign(SurfaceDesign):
         warnings = [*modes.warnings, *(warning for draft in self._drafts for warning in draft.warnings)]
         super().__init__(motion, motion.faces, bounds, modes.spacings, surroundings, warnings)
         self.sweeps = {face: table.sweep for face, table in tables.items() if table.sweep is not None}
-        self.roughness, self.squeeze = modes.roughness, squeeze
+        self.roughness, self.squeeze, self._tables = modes.roughness, squeeze, tables
 
     @cached_property
     def metric(self) -> sparse.csr_array:
@@ -78,7 +79,8 @@ class SplineDesign(SurfaceDesign):
         self._folds(self.motion.controls(step))
 
     def face_obstacles(self, step: np.ndarray) -> list[Member]:
-        return following(self.motion, step, [FaceAreas(self._folds, self.squeeze), *self._drafts])
+        shadows = shadow_obstacles(self.skin, self.motion.controls(step), self._tables, self.squeeze)
+        return following(self.motion, step, [FaceAreas(self._folds, self.squeeze), *self._drafts, *shadows])
 
     def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         is_bound = np.minimum(s - self.lower, self.upper - s) < 1e-4 * (self.upper - self.lower)

@@ -17,7 +17,7 @@ from dolfinx_beztet.design.morph.ranges import range_obstacle
 from dolfinx_beztet.design.morph.roles import Roles
 from dolfinx_beztet.design.morph.setup import create_field, natural_scale
 from dolfinx_beztet.design.morph.stretches import Stretches
-from dolfinx_beztet.design.obstacles import Gaps, Member, Obstacle, Surroundings, draft_obstacles
+from dolfinx_beztet.design.obstacles import Gaps, Member, Obstacle, Surroundings, draft_obstacles, shadow_obstacles
 from dolfinx_beztet.design.surface.validity import Collisions
 from dolfinx_beztet.design.surface_design import SurfaceDesign
 from dolfinx_beztet.errors import InputError, ShapeError
@@ -122,11 +122,13 @@ class MorphDesign(Design):
         self._collisions(self.skin.moved(self.motion.controls(step)))
 
     def own_obstacles(self, step: np.ndarray) -> list[Member]:
-        gaps = Gaps(self.skin, self.motion.controls(step), self._squeeze, is_wall=False)
+        controls = self.motion.controls(step)
+        gaps = Gaps(self.skin, controls, self._squeeze, is_wall=False)
+        shadows = shadow_obstacles(self.skin, controls, self._roles.free, self._squeeze)
         links = self.warp.links
         found = [
             (self._stretches, links, np.zeros(links.shape[0])),
-            *following(self.motion, step, [gaps, *self._ranges, *self._drafts]),
+            *following(self.motion, step, [gaps, *self._ranges, *self._drafts, *shadows]),
         ]
         if self._inner is not None:
             inner = self._inner.own_obstacles(step[: self._preceding])

@@ -12,6 +12,7 @@ from dolfinx_beztet.design.obstacles.obstacle import (
     faces_text,
     patches_of,
 )
+from dolfinx_beztet.design.obstacles.shadows import shadow_obstacles
 from dolfinx_beztet.design.obstacles.surroundings import Surroundings
 from dolfinx_beztet.design.obstacles.widths import NeighbourWidths
 
@@ -28,4 +29,5 @@ __all__ = [
     "draft_obstacles",
     "faces_text",
     "patches_of",
+    "shadow_obstacles",
 ]

@@ -15,42 +15,23 @@ _PATCHES_ACROSS = 40
 _NEAR_CORNER = np.array([0.94, 0.03, 0.03])  # where in a triangle a node's ray starts: on an edge it would graze
 
 
-class Gaps(Obstacle):
-    """Each wall, or else each gap, keeps the share `squeeze` of its width.
+class Spans(Obstacle):
+    """The `ways` between pairs of points of the skin keep a `least` length along `directions`, unless that is NaN.
 
-    A ray from beside each node of the skin, as it lies at `controls`, finds the point opposite.
+    `ways` is a matrix on the nodes. Each starts at one of the initial `places`, and joins a pair of `faces`.
     """
 
-    def __init__(self, skin: Skin, controls: np.ndarray, squeeze: float, is_wall: bool) -> None:
-        self._skin, self._squeeze, self._is_wall = skin, squeeze, is_wall
-        nodes, diagonal = skin.moved(controls), skin.motion.part.diagonal
-        normals, first_normals = (_normals(points[skin.triangles]) for points in (nodes, skin.points))
-        sources, corners = np.divmod(np.unique(skin.triangles, return_index=True)[1], 3)
-        starts = skin.blend(sources, _NEAR_CORNER[(np.arange(3) - corners[:, None]) % 3])
-        sense = -1 if is_wall else 1
-        vectors = sense * normals[sources]
-        origins = starts @ nodes + 1e-6 * diagonal * vectors
-        targets, shares = Triangles(nodes, skin.triangles).first_hits(origins, vectors)
-        self._ways, self._directions = skin.blend(targets, shares) - starts, -sense * normals[targets]
-        self._faces = skin.faces[np.column_stack([sources, targets])]
-
-        first_ways = self._ways @ skin.points
-        first_widths = np.abs((first_ways * first_normals[targets]).sum(axis=1))
-        # Faces that have turned towards each other had no width between them at first, only a distance.
-        first_widths = np.maximum(first_widths, 0.2 * np.linalg.norm(first_ways, axis=1))
-        is_upright = ((normals * first_normals).sum(axis=1) > 0) | ~np.isin(skin.faces, [*skin.motion.trimmed_faces])
-        is_corner = skin.touches[skin.triangles[sources, corners], self._faces[:, 1]]
-        is_measured = (
-            (targets >= 0)
-            & ((self._directions * vectors).sum(axis=1) > _GRAZING)
-            & (first_widths > _NOISE * diagonal)
-            & is_upright[sources]
-            & is_upright[targets]
-            & np.isin(self._faces, [*skin.motion.faces]).any(axis=1)
-            & ~(is_corner & (self._faces[:, 0] != self._faces[:, 1]))
-        )
-        self._least = np.where(is_measured, squeeze * first_widths, np.nan)
-        self.patches = patches_of(starts @ skin.points, diagonal / _PATCHES_ACROSS, self._faces[:, 0])
+    def __init__(
+        self,
+        skin: Skin,
+        ways: sparse.csr_array,
+        directions: np.ndarray,
+        least: np.ndarray,
+        places: np.ndarray,
+        faces: np.ndarray,
+    ) -> None:
+        self._skin, self._ways, self._directions, self._least, self._faces = skin, ways, directions, least, faces
+        self.patches = patches_of(places, skin.motion.part.diagonal / _PATCHES_ACROSS, faces[:, 0])
 
     def heights(self, controls: np.ndarray) -> np.ndarray:
         widths = ((self._ways @ self._skin.moved(controls)) * self._directions).sum(axis=1)
@@ -62,6 +43,44 @@ class Gaps(Obstacle):
         sums = sparse.csr_array((ways.data, (ways.row, np.arange(ways.nnz))), (len(rows), ways.nnz))
         return self.heights(controls)[rows], sums @ along(self._skin.shifts, ways.col, pulls[ways.row])
 
+
+class Gaps(Spans):
+    """Each wall, or else each gap, keeps the share `squeeze` of its width.
+
+    A ray from beside each node of the skin, as it lies at `controls`, finds the point opposite.
+    """
+
+    def __init__(self, skin: Skin, controls: np.ndarray, squeeze: float, is_wall: bool) -> None:
+        self._squeeze, self._is_wall = squeeze, is_wall
+        nodes, diagonal = skin.moved(controls), skin.motion.part.diagonal
+        normals, first_normals = (triangle_normals(points[skin.triangles]) for points in (nodes, skin.points))
+        sources, corners = np.divmod(np.unique(skin.triangles, return_index=True)[1], 3)
+        starts = skin.blend(sources, _NEAR_CORNER[(np.arange(3) - corners[:, None]) % 3])
+        sense = -1 if is_wall else 1
+        vectors = sense * normals[sources]
+        origins = starts @ nodes + 1e-6 * diagonal * vectors
+        targets, shares = Triangles(nodes, skin.triangles).first_hits(origins, vectors)
+        ways, directions = skin.blend(targets, shares) - starts, -sense * normals[targets]
+        faces = skin.faces[np.column_stack([sources, targets])]
+
+        first_ways = ways @ skin.points
+        first_widths = np.abs((first_ways * first_normals[targets]).sum(axis=1))
+        # Faces that have turned towards each other had no width between them at first, only a distance.
+        first_widths = np.maximum(first_widths, 0.2 * np.linalg.norm(first_ways, axis=1))
+        is_upright = ((normals * first_normals).sum(axis=1) > 0) | ~np.isin(skin.faces, [*skin.motion.trimmed_faces])
+        is_corner = skin.touches[skin.triangles[sources, corners], faces[:, 1]]
+        is_measured = (
+            (targets >= 0)
+            & ((directions * vectors).sum(axis=1) > _GRAZING)
+            & (first_widths > _NOISE * diagonal)
+            & is_upright[sources]
+            & is_upright[targets]
+            & np.isin(faces, [*skin.motion.faces]).any(axis=1)
+            & ~(is_corner & (faces[:, 0] != faces[:, 1]))
+        )
+        least = np.where(is_measured, squeeze * first_widths, np.nan)
+        super().__init__(skin, ways, directions, least, starts @ skin.points, faces)
+
     def explain(self, rows: np.ndarray) -> str:
         return (
             f"The design is held where the {'wall' if self._is_wall else 'gap'} at {faces_text(self._faces[rows])} is "
@@ -69,6 +88,7 @@ class Gaps(Obstacle):
         )
 
 
-def _normals(corners: np.ndarray) -> np.ndarray:
+def triangle_normals(corners: np.ndarray) -> np.ndarray:
+    """The unit normals of triangles (k, 3, 3)."""
     spans = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return normalised(spans)

@@ -71,10 +71,20 @@ class Skin:
 
     def blend(self, triangles: np.ndarray, shares: np.ndarray) -> sparse.csr_array:
         """The matrix from the nodes to one point in each of these triangles, given by its corners' shares (k, 3)."""
-        starts = 3 * np.arange(len(triangles) + 1)
-        return sparse.csr_array(
-            (shares.ravel(), self.triangles[triangles].ravel(), starts), (len(shares), len(self.points))
-        )
+        return self.combine(self.triangles[triangles], shares)
+
+    def combine(self, nodes: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+        """The matrix from all nodes to weighted sums of three (k, 3)."""
+        starts = 3 * np.arange(len(nodes) + 1)
+        return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), (len(nodes), len(self.points)))
+
+    def sides(self) -> np.ndarray:
+        """The triangles' sides (m, 2), each once. Of a face that is trimmed anew, only its outline's."""
+        trimmed = self.motion.trimmed_faces
+        whole = self.triangles[~np.isin(self.faces, [*trimmed])]
+        sides = np.stack([whole, np.roll(whole, 1, axis=1)], axis=2).reshape(-1, 2)
+        rims = [self.first_node[face] + self.outlines[face].segments for face in trimmed]
+        return np.unique(np.sort(np.vstack([sides, *rims]), axis=1), axis=0)
 
 
 def windings(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -126,9 +126,7 @@ class Collisions:
     def __init__(self, skin: Skin) -> None:
         self._skin, motion = skin, skin.motion
         moves, trimmed = (np.isin(skin.node_faces, list(faces)) for faces in (motion.faces, motion.trimmed_faces))
-        sides = np.stack([skin.triangles, np.roll(skin.triangles, 1, axis=1)], axis=2).reshape(-1, 2)
-        rims = [skin.first_node[face] + skin.outlines[face].segments for face in motion.trimmed_faces]
-        self._sides = np.unique(np.sort(np.vstack([sides[~trimmed[sides[:, 0]]], *rims]), axis=1), axis=0)
+        self._sides = skin.sides()
         normals = skin.normals * ~trimmed[:, None]  # their triangles may turn over
         side_moves, triangle_moves = moves[self._sides[:, 0]], moves[skin.triangles[:, 0]]
         self._searches = []
