@@ -10,6 +10,7 @@ from dolfinx_beztet.physics.conditions import Material
 from dolfinx_beztet.physics.heat import check_conduction, check_heat
 from dolfinx_beztet.physics.loads import check_load, check_mass
 from dolfinx_beztet.physics.supports import check_held, check_support
+from dolfinx_beztet.physics.temperatures import check_temperatures
 
 
 def check_conditions(part: Part, material: Material, conditions: Conditions) -> None:
@@ -22,6 +23,7 @@ def check_conditions(part: Part, material: Material, conditions: Conditions) -> 
         check_mass(part, mass)
     for heat in conditions.heats:
         check_heat(part, heat, material)
+    check_temperatures(material, conditions)
     check_each_case_held(part, material, conditions)
     check_each_case_conducts(part, material, conditions)
 

@@ -78,7 +78,7 @@ def test_every_condition_does_so_at_any_depth():
 
 
 def test_a_diameter_that_only_fillets_have_is_refused_with_the_cure():
-    with pytest.raises(InputError, match="only fillets.*fillets = true"):
+    with pytest.raises(InputError, match=r"only fillets.*fillets = true"):
         Support({"diameter": 10}).selection(placed(plate()))
     with pytest.raises(InputError, match="not a selector"):
         select(placed(plate()), {"x": 0, "fillets": True})

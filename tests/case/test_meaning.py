@@ -6,7 +6,7 @@ import shutil
 import pytest
 from mpi4py import MPI
 
-from dolfinx_beztet import Elasticity, Heat, InputError, Load, Material, Support, create_mesh, quantity
+from dolfinx_beztet import Elasticity, Heat, InputError, Load, Material, Support, create_mesh, quantity, read_part
 from dolfinx_beztet.case import picked_text, read_case
 from dolfinx_beztet.editor import open_session
 from dolfinx_beztet.physics.cases import Conditions
@@ -62,17 +62,18 @@ def test_a_temperature_with_two_readings_is_refused(read, overrides, key):
     assert refused_keys(read, "temperature/kelvin", *overrides) == [key]
 
 
-def test_a_script_has_the_same_rules_for_temperatures():
+def test_a_script_has_the_same_rules_for_temperatures(data):
+    bezier = create_mesh(MPI.COMM_SELF, read_part(data / "faults" / "temperature" / "bar.step"), size=50, degree=1)
     held = [Support({"x": 0})]
     warm = Conditions(held, [Load(temperature=quantity("393.15 K", "mm"))])
     cooled = Conditions(held, heats=[Heat({"x": 0}, film=1, ambient=quantity("20 °C", "mm"))])
     assert warm.loads[0].temperature == 120
     for conditions in (warm, cooled):
         with pytest.raises(InputError, match="reference_temperature"):
-            check_temperatures(Material.named("steel", "mm"), conditions)
+            Elasticity(bezier, Material.named("steel", "mm"), **conditions.tables)
         check_temperatures(Material.named("steel", "mm", reference_temperature=quantity("0 °C", "mm")), conditions)
     with pytest.raises(InputError, match="ambiguous"):
-        check_temperatures(Material.named("steel", "mm", reference_temperature=293), warm)
+        Elasticity(bezier, Material.named("steel", "mm", reference_temperature=293), **warm.tables)
 
 
 def test_values_far_from_a_built_in_materials_need_modified(read):

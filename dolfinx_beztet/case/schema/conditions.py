@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, SerializeAsAny
 
 from dolfinx_beztet.case.schema.table import KEEP_TYPED, Positive, Table, Vector
 
@@ -44,7 +44,7 @@ class LoadTable(Table):
     spin: Vector | None = None
     at: Vector | None = None
     case: str | list[str] | None = None
-    temperature: Annotated[float | str | None, KEEP_TYPED] = None
+    temperature: Annotated[float | str | None, KEEP_TYPED, SerializeAsAny()] = None
     rigid: bool | None = None
     within: Any = None
 
