@@ -41,6 +41,7 @@ class Contents:
             raise InputError(f"The CAD file {path} {error}") from None
         except KERNEL_ERRORS as error:
             raise InputError(self._damaged(f"OpenCASCADE stopped on it ({error})")) from error
+        self.text = content
         self._shape, self.catalogue = translation.shape, translation.catalogue
         stated = translation.unit
         self.warnings = [stated.conflict] if stated and stated.conflict else []

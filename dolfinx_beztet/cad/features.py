@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.selectors import Selector, members_of, select, selector_text
+from dolfinx_beztet.cad.selectors import Selection, Selector, as_before, members_of, select, selector_text
 from dolfinx_beztet.cad.turned import turned_surface
 
 
@@ -29,7 +29,7 @@ def whole_features(part: Part, selector: Selector) -> tuple[Selector, list[str]]
         if "near" not in member:
             continue
         nearest = nearest_of[index]
-        pieces = _pieces(part, part.face(nearest))
+        pieces = _whole(part, member, nearest)
         if set(pieces) <= set(nearest_of.values()):
             continue
         members[index] = {"faces": pieces}
@@ -39,6 +39,12 @@ def whole_features(part: Part, selector: Selector) -> tuple[Selector, list[str]]
             f"faces {listed}, so all of them are taken; {{ faces = [{nearest}] }} takes that piece alone."
         )
     return members[0] if isinstance(selector, Mapping) else members, sentences
+
+
+def _whole(part: Part, member: Mapping[str, object], nearest: int) -> list[int]:
+    """A hole that has since lost its round shape keeps the pieces that it had."""
+    picked = as_before(part, member, lambda: Selection(tuple(_pieces(part, part.face(nearest)))), "whole")
+    return list(picked.faces)
 
 
 def whole_faces(part: Part) -> list[list[int]]:

@@ -1,6 +1,7 @@
 """A CAD solid with numbered faces and edges."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from io import BytesIO
 
@@ -21,6 +22,7 @@ from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.kernel import free_edges, numbered, subshapes, volume_of
 from dolfinx_beztet.cad.labels import Labels
+from dolfinx_beztet.cad.picks import Picks
 from dolfinx_beztet.cad.tessellation import Tessellation, tessellate
 from dolfinx_beztet.cad.units import millimetres_per
 from dolfinx_beztet.errors import InputError, ShapeError
@@ -31,7 +33,7 @@ class Part:
 
     `file_unit` is the unit that it is written in. `faces` and `edges` give the solid's own faces and edges in the
     order in which to number them, so that a reshaped part keeps its numbers. `labels` are the names and colours that
-    a file gave it; a reshaped part is written with those of `initial`.
+    a file gave it; a reshaped part is written with those of `initial`, and with its `picks`.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class Part:
         self.labels = labels or Labels()
         self.warnings: list[str] = []  # about the file that it was read from
         self.initial = self  # the shape that selectors refer to: for a reshaped part, the one it came from
+        self.picks = Picks()
         edge_shapes = _ordered(solid, "edge", edges)
         self._edge_numbers = numbered(edge_shapes)
         self.faces = tuple(Face(self, n, shape) for n, shape in enumerate(_ordered(solid, "face", faces), start=1))
@@ -89,6 +92,12 @@ class Part:
     def bounds(self) -> np.ndarray:
         """The lowest and the highest corner of the tight box: (2, 3)."""
         corners = np.concatenate([face.bounds for face in self.faces])
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+    @property
+    def former_bounds(self) -> np.ndarray:
+        """The box round this shape and, if it was read from an export, round those that it was reshaped from."""
+        corners = self.bounds if self.picks.bounds is None else np.vstack([self.bounds, self.picks.bounds / self.scale])
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
     @cached_property
@@ -139,6 +148,13 @@ class Part:
         face_numbers = numbered([face.shape for face in self.faces])
         faces = [face_numbers.FindIndex(shape) for shape in subshapes(self.solid, "face")]
         return text.getvalue(), faces, [self.edge_number(shape) for shape in subshapes(self.solid, "edge")]
+
+    def renumbered(self, faces: Sequence[Face], edges: Sequence[Edge]) -> "Part":
+        """The same solid and labels, with its faces and edges numbered in this order."""
+        own = self.labels.faces
+        labels = {number: own[face.number] for number, face in enumerate(faces, start=1) if face.number in own}
+        shapes = [face.shape for face in faces], [edge.shape for edge in edges]
+        return Part(self.solid, self.unit, self.file_unit, *shapes, replace(self.labels, faces=labels))
 
     def transformed(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx_beztet.cad.contents import Contents
 from dolfinx_beztet.cad.fusing import fuse
 from dolfinx_beztet.cad.kernel import area_of, settings
+from dolfinx_beztet.cad.lineage import read_record, with_lineage
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.preparing import prepared
 from dolfinx_beztet.errors import InputError
@@ -72,7 +73,13 @@ def summarize(path: str | Path, unit: str | None = None, solid: SolidChoice | No
 
 
 def _choose(contents: Contents, solid: SolidChoice) -> Part:
+    record = read_record(contents.path, contents.text)
+    if record is not None and solid == record.solid:
+        solid = 1  # an export holds that solid alone
     part = _fused(contents) if solid == "all" else _numbered(contents, solid)
+    part.picks.solid = 1 if solid == "all" else int(solid)
+    if record is not None:
+        part = with_lineage(part, record)
     part.warnings += contents.warnings
     # Small surfaces beside a solid are construction geometry; large ones may be the part that was meant.
     if contents.strays and sum(map(area_of, contents.strays)) > area_of(part.solid):

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -16,15 +16,18 @@ from dolfinx_beztet.cad.edge import Edge
 from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.holes import holes_and_bosses
 from dolfinx_beztet.cad.part import Part
+from dolfinx_beztet.cad.picks import Selection
 from dolfinx_beztet.cad.traits import color_of, cylinders, name_of, smooth_chain
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.quantities import LENGTH, convert
 
 type Selector = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 AXES = ("x", "y", "z")
 _NESTING = ("tangent", "on", "except")
-_KEYS = (*AXES, "near", "edge_near", "faces", "edges", "box", "name", "color", "diameter", "fillets", *_NESTING)
+_LENGTHS = (*AXES, "near", "edge_near", "box", "diameter")
+_KEYS = (*_LENGTHS, "faces", "edges", "name", "color", "fillets", *_NESTING)
 _FORMS = (
     "{ x = 0 }, { x = 0, z = 5 }, { near = [x, y, z] }, { edge_near = [x, y, z] }, { faces = [3, 7] }, "
     "{ edges = [12] }, { box = [[x, y, z], [x, y, z]] }, "
@@ -33,14 +36,6 @@ _FORMS = (
 )
 _ROUNDING = 5e-3  # of a diameter: what is typed has three digits
 _LISTED = 12  # choices in a message
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The numbers of the picked faces and edges, in rising order."""
-
-    faces: tuple[int, ...] = ()
-    edges: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -66,8 +61,9 @@ def select_region(part: Part, selector: Selector) -> Region:
     """As `select`, but a box stands for the space inside it."""
     part, members = part.initial, members_of(selector)
     boxes = np.array([_box(part, member) for member in members if "box" in member]).reshape(-1, 2, 3)
+    low, high = part.former_bounds
     for box in boxes:
-        if (box[0] > part.bounds[1] + _reach(part)).any() or (box[1] < part.bounds[0] - _reach(part)).any():
+        if (box[0] > high + _reach(part)).any() or (box[1] < low - _reach(part)).any():
             raise InputError(f"The box {_text(box.tolist())} lies outside the part. {_extent(part)}")
     picked = _union(_pick(part, member) for member in members if "box" not in member)
     return Region(picked.faces, picked.edges, boxes)
@@ -152,6 +148,49 @@ def members_of(selector: Selector) -> list[Mapping[str, Any]]:
     return checked
 
 
+def as_before(part: Part, member: Mapping[str, Any], find: Callable[[], Selection], use: str = "") -> Selection:
+    """What the member picked before the part was reshaped and exported, if its file says so; else what `find` gives.
+
+    `use` tells apart several things that are found from one member.
+    """
+    key = use + json.dumps(_in_millimetres(part, member), sort_keys=True, default=repr)
+    if key not in part.picks.recalled:
+        part.picks.made[key] = find()
+        return part.picks.made[key]
+    picked = part.picks.recalled[key]
+    if picked is None:
+        raise InputError(
+            f"This file is an export of a reshaped part, and what {_text(member)} picked on that part is not found "
+            "in it. Use the STEP file as it was written, or pick the place anew with another selector."
+        )
+    if key not in part.picks.made:
+        part.picks.made[key] = picked
+        with suppress(InputError):  # to find nothing is no second reading
+            if find() != picked:
+                text = (
+                    f"{_text(member)} picks what it did before this part was reshaped and exported, and not what it "
+                    "would on the present shape. If that is not meant, use another selector."
+                )
+                part.warnings += [] if text in part.warnings else [Notice("selector-as-before", text)]
+    return picked
+
+
+def _in_millimetres(part: Part, value: Any, is_length: bool = False) -> Any:
+    """So that a selector is the same however its lengths are typed."""
+    if isinstance(value, Mapping):
+        return {
+            str(key): _in_millimetres(part, item, key in _LENGTHS)
+            for key, item in value.items()
+            if not (key == "fillets" and item is True)
+        }
+    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
+        return [_in_millimetres(part, item, is_length) for item in value]
+    value = _in_unit(value, part.unit) if is_length else value
+    if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
+        return f"{value * (part.scale if is_length else 1.0) + 0.0:.9g}"
+    return value
+
+
 def _union(selections: Iterable[Selection]) -> Selection:
     faces: set[int] = set()
     edges: set[int] = set()
@@ -162,9 +201,13 @@ def _union(selections: Iterable[Selection]) -> Selection:
 
 
 def _pick(part: Part, member: Mapping[str, Any]) -> Selection:
-    real_edges = [edge for edge in part.edges if not edge.is_degenerate]
     if "except" in member:
         return _difference(part, member)
+    return as_before(part, member, lambda: _find(part, member))
+
+
+def _find(part: Part, member: Mapping[str, Any]) -> Selection:
+    real_edges = [edge for edge in part.edges if not edge.is_degenerate]
     if "tangent" in member:
         seeds = select(part, member["tangent"])
         if seeds.edges:

@@ -1,5 +1,6 @@
 """Writing STEP and IGES files."""
 
+import re
 from io import BytesIO
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
 
 from dolfinx_beztet.cad.iges.labelling import label_iges
 from dolfinx_beztet.cad.kernel import settings
+from dolfinx_beztet.cad.lineage import record_lines
 from dolfinx_beztet.cad.part import Part
 from dolfinx_beztet.cad.step.labelling import labelled_step
 from dolfinx_beztet.cad.step.tori import with_fat_tori
@@ -23,7 +25,8 @@ def write_part(part: Part, path: str | Path) -> None:
     """Write a solid. The file appears whole or not at all.
 
     Args:
-        part: It is written in its `file_unit`, with the names and colours of the part that it was reshaped from.
+        part: It is written in its `file_unit`, with the names and colours of the part that it was reshaped from,
+            and with what selectors have picked there.
         path: Its suffix chooses the format: .step or .stp, .iges or .igs.
     """
     path = Path(path)
@@ -43,7 +46,9 @@ def _step_text(part: Part, unit: str) -> bytes | None:
         if writer.Transfer(part.solid, STEPControl_AsIs) != IFSelect_RetDone:
             return None
         text = labelled_step(writer, part, part.initial.labels)
-        return text and with_fat_tori(text, writer, part)
+        text = text and with_fat_tori(text, writer, part)
+    described = "".join(f",\n'{line}'" for line in record_lines(part)).encode()
+    return text and re.sub(rb"FILE_DESCRIPTION\(\('[^']*'", lambda first: first[0] + described, text, count=1)
 
 
 def _iges_text(part: Part, unit: str) -> bytes | None:
@@ -52,6 +57,8 @@ def _iges_text(part: Part, unit: str) -> bytes | None:
         if not translator.AddShape(part.solid):
             return None
         label_iges(translator, part, part.initial.labels)
+        for line in record_lines(part):
+            translator.Model().AddStartLine(line)
         translator.ComputeModel()
         writer = IGESData_IGESWriter(translator.Model())
         # The default of ten digits opens gaps in a part that lies far from the origin.

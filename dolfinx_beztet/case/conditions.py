@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from dolfinx_beztet.cad import Part, Selector, select
 from dolfinx_beztet.cad.selectors import with_fillets
 from dolfinx_beztet.case import schema
@@ -94,7 +96,7 @@ class ConditionsReader:
             raise InputError("A probe has either `at`, a point, or `on`, the faces to take the mean over.")
         if self.conditions is not None and self.conditions.names:
             self.conditions.pick(probe.case)
-        if probe.at is not None and not part.reaches(probe.at):
+        if probe.at is not None and not part.reaches(probe.at) and not _was_in_reach(part, probe.at):
             raise InputError(f"at = {probe.at} lies outside the part. Pick a point inside it or on it.")
         if probe.on is not None:
             on, patches = split_patches(probe.on, ())
@@ -137,3 +139,8 @@ class ConditionsReader:
         if not self._faults.touch("load"):
             with self._faults.under("load"):
                 self.warnings += bypass_warnings(part, conditions)
+
+
+def _was_in_reach(part: Part, point: list[float]) -> bool:
+    """An exported part may have lost the material round a probe. That probe then has no values, as in its own run."""
+    return part.picks.bounds is not None and bool(np.allclose(np.clip(point, *part.former_bounds), point))
