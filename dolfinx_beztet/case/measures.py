@@ -1,4 +1,4 @@
-"""What each key of a case measures, and the numbers that its texts with units stand for."""
+"""Where a case holds quantities, and the numbers that its texts with units stand for."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,50 +9,9 @@ from typing import Any
 from dolfinx_beztet.cad import Part, select
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.physics.kinds import KINDS
-from dolfinx_beztet.quantities import (
-    ACCELERATION,
-    ANGLE,
-    LENGTH,
-    SPIN,
-    TEMPERATURE,
-    ambiguous_temperatures,
-    convert,
-    typed_unit,
-)
+from dolfinx_beztet.quantities import TEMPERATURE, ambiguous_temperatures, convert, typed_unit
+from dolfinx_beztet.quantities.keys import MEASURES, PER_LENGTH, Dimensionality
 
-
-@dataclass(frozen=True)
-class Dimensionality:
-    """`unit` is written as that of a kind of response is."""
-
-    unit: str
-    example: str = ""
-
-
-_PER_LENGTH = Dimensionality("{force}/{length}", "50 N/mm")
-_KEYS_BY_MEASURE = {
-    Dimensionality(
-        LENGTH, "12 mm"
-    ): "x y z near edge_near box diameter at radius size displacement range bounds spacing "
-    "offset shift step margin points start corner_distance",
-    Dimensionality("{force}", "2 kN"): "force bearing",
-    Dimensionality("{stress}", "200 MPa"): "young yield ultimate endurance pressure traction",
-    Dimensionality("{force}·{length}", "40 N*m"): "moment",
-    _PER_LENGTH: "stiffness",
-    Dimensionality("{force}/{length}³", "77 kN/m^3"): "body",
-    Dimensionality("{mass}", "1.5 kg"): "mass",
-    Dimensionality("{mass}/{length}³", "2700 kg/m^3"): "density",
-    Dimensionality(ACCELERATION, "9.81 m/s^2"): "gravity",
-    Dimensionality(SPIN, "3000 rpm"): "spin",
-    Dimensionality(ANGLE, "2 deg"): "angle",
-    Dimensionality(TEMPERATURE, "20 degC"): "temperature ambient reference_temperature",
-    Dimensionality("1/K", "12e-6 1/K"): "expansion",
-    Dimensionality("{force}/(s·K)", "50 W/(m*K)"): "conductivity",
-    Dimensionality("{force}/({length}·s)", "5 kW/m^2"): "flux",
-    Dimensionality("{force}/({length}·s·K)", "25 W/(m^2*K)"): "film",
-}
-# A key measures the same in every table, and inside selectors, patches and rules.
-MEASURES = {key: measure for measure, keys in _KEYS_BY_MEASURE.items() for key in keys.split()}
 LIMITS = ("max", "min")
 _FREELY_NAMED = ("factors", "petsc_options")  # their keys are the user's
 
@@ -65,7 +24,7 @@ def measure_of(key: str, entry: Mapping[str, Any], part: Part | None) -> Dimensi
     if key == "traction" and part is not None:
         with suppress(InputError):  # a faulty selector is reported under its own key
             if select(part, entry.get("on", ())).edges:
-                return _PER_LENGTH
+                return PER_LENGTH
     return MEASURES.get(key)
 
 

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from dolfinx_beztet.physics.formula import Formula
 from dolfinx_beztet.physics.materials import built_in, check_near
 from dolfinx_beztet.physics.patches import Patch, Within, split_patches
 from dolfinx_beztet.plain import store_plainly
+from dolfinx_beztet.quantities.keys import for_key
 
 type Vector = Sequence[float]
 
@@ -68,7 +69,7 @@ class Material:
         return material
 
     def __post_init__(self) -> None:
-        store_plainly(self)
+        _store_numbers(self)
         _require_positive("young", self.young)
         if not -1 < self.poisson < 0.5:
             raise InputError(f"poisson = {self.poisson} is impossible: it lies above -1 and below 0.5 (steel: 0.3).")
@@ -188,7 +189,7 @@ class Support(Condition):
     symmetry: bool = True
 
     def __post_init__(self) -> None:
-        store_plainly(self)
+        _store_numbers(self)
         if self.fix not in ("normal", "pin", "inertia") and not (self.fix and set(self.fix) <= set("xyz")):
             raise InputError(
                 f'fix = "{self.fix}" is not understood. Use axes such as "xyz" or "xz", "normal", "pin" or "inertia".'
@@ -272,7 +273,7 @@ class Load(Condition):
     within: Within = ()
 
     def __post_init__(self) -> None:
-        store_plainly(self)
+        _store_numbers(self)
         given = self.kinds
         if len(given) != 1 and given != ["force", "moment"]:
             choices = ", ".join(_SURFACE_LOADS + _VOLUME_LOADS)
@@ -324,7 +325,7 @@ class AttachedMass(Condition):
     within: Within = ()
 
     def __post_init__(self) -> None:
-        store_plainly(self)
+        _store_numbers(self)
         _require_positive("mass", self.mass)
         self._take_patches()
 
@@ -352,7 +353,7 @@ class Heat(Condition):
     within: Within = ()
 
     def __post_init__(self) -> None:
-        store_plainly(self)
+        _store_numbers(self)
         given = [key for key in ("temperature", "flux", "film", "ambient") if getattr(self, key) is not None]
         if given not in (["temperature"], ["flux"], ["film", "ambient"]):
             raise InputError(
@@ -383,6 +384,12 @@ class Combination:
         values = list(self.factors.values())
         if not (np.isfinite(values).all() and np.any(values)):
             raise InputError("factors needs finite numbers, not all zero, such as { dead = 1.35, live = 1.5 }.")
+
+
+def _store_numbers(item: Any) -> None:
+    store_plainly(item)
+    for field in fields(item):
+        object.__setattr__(item, field.name, for_key(field.name.rstrip("_"), getattr(item, field.name)))
 
 
 def _require_name(name: str) -> None:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, overload
+from typing import Any, Self, overload
 
 from dolfinx_beztet.errors import InputError, require_choice
 from dolfinx_beztet.quantities.spelling import for_pint, split_number, unknown_unit
@@ -27,6 +27,19 @@ _ABSOLUTE_ZERO = -273.15
 _TEMPERATURE_DECIMALS = 10  # so that "32 °F" is 0, and not what rounding leaves of the offset
 
 
+class TypedQuantity(float):
+    """A number that remembers its text and its system's length unit, for the key that takes it to read again."""
+
+    text: str
+    unit: str
+
+    @classmethod
+    def of(cls, value: float, text: str, unit: str) -> Self:
+        number = cls(value)
+        number.text, number.unit = text, unit
+        return number
+
+
 @overload
 def quantity(typed: str | float, unit: str) -> float: ...
 @overload
@@ -38,7 +51,8 @@ def quantity(typed: Any, unit: str) -> Any:
         typed: Such as "210 GPa" or ["0 N", "0 N", "-2 kN"]. Numbers stay as they are.
         unit: The part's length unit, which fixes the system.
 
-    Angles come in degrees, speeds of rotation in rad/s, and temperatures in °C.
+    Angles come in degrees, speeds of rotation in rad/s, and temperatures in °C. A material or a condition that is
+    given such a number reads its text as that key does in a case file.
     """
     if isinstance(typed, list | tuple):
         return [quantity(item, unit) for item in typed]
@@ -49,13 +63,16 @@ def quantity(typed: Any, unit: str) -> Any:
     if powers == {"[temperature]": 1}:
         return convert(typed, unit, TEMPERATURE)
     if not powers and _radians(amount.units):
-        return convert(typed, unit, ANGLE)
+        return TypedQuantity.of(convert(typed, unit, ANGLE), typed, unit)
     # A case's key would tell that in-lb, lb/in and lb/in² are of pounds force.
     is_odd_mass = powers.keys() == {"[mass]", "[length]"} and powers["[length]"] in (1, -1, -2)
     if is_odd_mass and re.search(r"lbs?(?![a-z])", typed):
         raise InputError(f'"{typed}" is ambiguous: lb may be a force or a mass. Write lbf or lbm.')
+    if amount.units in ("kg/mm**2", "kg/cm**2"):
+        raise InputError(f'"{typed}" is ambiguous: kg may be a force or a mass. Write kgf, or kg/m^2.')
     factors = [f"{base}**{powers[name]}" for name, base in _BASES.items() if name in powers]
-    return convert(typed, unit, "*".join([*factors, *["rad"] * _radians(amount.units)]))
+    value = convert(typed, unit, "*".join([*factors, *["rad"] * _radians(amount.units)]))
+    return TypedQuantity.of(value, typed, unit) if powers else value
 
 
 def convert(typed: str, unit: str, measure: str) -> float:
@@ -74,9 +91,12 @@ def parse(typed: str, spelling: Spelling = for_pint) -> Any:
     number, unit = split_number(typed)
     spelled, registry = spelling(typed, unit), _registry()
     try:
-        return registry.Quantity(number, registry.parse_units(spelled))
+        amount = registry.Quantity(number, registry.parse_units(spelled))
     except Exception as error:  # Pint passes on whatever its tokenizer and its evaluation raise
         raise unknown_unit(typed) from error
+    if re.search("_constant|speed_of_light", str(amount.units)):  # Pint's k and c, as in W/mk
+        raise unknown_unit(typed)
+    return amount
 
 
 def magnitude(typed: str, amount: Any, unit: str, measure: str) -> float:

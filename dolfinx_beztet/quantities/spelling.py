@@ -8,7 +8,7 @@ from dolfinx_beztet.errors import InputError
 
 type Powers = list[tuple[str, int]]  # of Pint's names
 
-_PLAIN_SIGNS = str.maketrans("−–º˚", "--°°")
+_PLAIN_SIGNS = str.maketrans("−–‐‑º˚", "----°°")
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _TYPED = re.compile(rf"(?P<number>(?>{_NUMBER}))(?:/(?P<below>[1-9]\d*))?\s*(?P<unit>.*)", re.DOTALL)
 _RAISED = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
@@ -19,6 +19,7 @@ _PHRASES = {
     r"\*\*": "^",
     r"\^\+": "^",
     r"\bper\b": "/",
+    r" x ": " ",
     r"\b(?:sq|square)[. ]+([^\W\d]+)": r"\1^2",
     r"\b(?:cu|cubic)[. ]+([^\W\d]+)": r"\1^3",
     r" squared\b": "^2",
@@ -33,10 +34,18 @@ _TOKEN = re.compile(
 _NAMES = {
     "C": "degC",  # no key is electrical
     "F": "degF",
+    "R": "degR",
+    "Celsius": "degC",
+    "Fahrenheit": "degF",
+    "Kelvin": "K",
     "degK": "K",
     "lbm": "pound",
     "mil": "thou",  # Pint's is an angle
     "Msi": "Mpsi",
+    "msi": "Mpsi",
+    "MSI": "Mpsi",
+    "KSI": "ksi",
+    "PSI": "psi",
     "rev": "turn",
     "revs": "turn",
     "RPM": "rpm",
@@ -46,13 +55,15 @@ _TEMPERATURES = ("K", "kelvin", "degC", "degF", "degR")
 _LENGTHS = "mm|cm|[μu]m|m|in|ft"
 # Names that are written without a sign between them. Pint takes Nm for a count of yarn, and mK for a millikelvin.
 _PRODUCT = re.compile(rf"((?:m|da|k|M|G)?N|[mkM]?W|lbf|kgf)({_LENGTHS})(K?)")
-_PER_KELVIN = re.compile(rf"({_LENGTHS}|kg|g)(K)")
+_PER_KELVIN = re.compile(rf"({_LENGTHS}|kg|g)([KC])")
 _INVERSE = re.compile(rf"(kg|g|t)({_LENGTHS})|({_LENGTHS}|rad)(s)")  # only with a negative power, as in kgm-3
 
 _TONS = "tons differ. Write t for 1000 kg, or use kg, lb, kN or kip."
 _AMBIGUOUS = {
     r"gr|grs": "it may be grams or grains. Write g or grain.",
-    r"mt|MT|mT": "it may be tonnes, millitonnes or metres. Write t, kg or m.",
+    r"[mM][tT]": "it may be tonnes, millitonnes, megatonnes or metres. Write t, kg or m.",
+    r"kt": "it may be kilotonnes or knots. Write t or m/s.",
+    r"[μu]K": "the millionth may be above or below the slash. Write µm/(m K).",
     r"mils": "it may be millimetres or thousandths of an inch. Write mm or thou.",
     r"G": "write g for a gram or for gravity, or use m/s^2.",
     r"(force_)?tons?|tonf|ton_force": _TONS,
@@ -97,7 +108,7 @@ def for_pint(typed: str, unit: str) -> str:
     powers = _product(typed, iter(tokens), is_bracketed=False)
     if not powers:
         raise unknown_unit(typed)
-    if powers in ([("min", -1)], [("minute", -1)]):
+    if powers in ([(name, -1)] for name in ("min", "minute", "h", "hr", "hour")):
         raise _ambiguous(typed, "it may count turns, cycles or radians. Write rpm, Hz or rad/s.")
     if powers == [("m", 1), ("K", 1)]:
         raise _ambiguous(typed, "it may be millikelvin or metres times kelvin. Write K.")
@@ -135,8 +146,8 @@ def _factors(typed: str, name: str, power: int) -> Powers:
         if re.fullmatch(pattern, name):
             raise _ambiguous(typed, readings)
     joined = _PRODUCT.fullmatch(name) or _PER_KELVIN.fullmatch(name) or (power < 0 and _INVERSE.fullmatch(name))
-    *first, last = filter(None, joined.groups()) if joined else [_NAMES.get(name, name)]
-    return [*((each, 1) for each in first), (last, power)]
+    *first, last = filter(None, joined.groups()) if joined else [name]
+    return [*((each, 1) for each in first), (_NAMES.get(last, last), power)]
 
 
 def _ambiguous(typed: str, readings: str) -> InputError:

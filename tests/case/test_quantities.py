@@ -10,9 +10,10 @@ import pytest
 
 from dolfinx_beztet import InputError, quantity
 from dolfinx_beztet.case import read_case, schema
-from dolfinx_beztet.case.measures import LIMITS, MEASURES, convert_quantities
+from dolfinx_beztet.case.measures import LIMITS, convert_quantities
 from dolfinx_beztet.physics.kinds import KINDS
 from dolfinx_beztet.quantities import convert
+from dolfinx_beztet.quantities.keys import MEASURES
 
 INCH, POUND_FORCE = 0.0254, 0.45359237 * 9.80665
 # What is typed, its value in SI, and its powers of force and length in a system with seconds.

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from dolfinx_beztet import InputError, quantity
-from dolfinx_beztet.case.measures import MEASURES
+from dolfinx_beztet import InputError, Load, Material, quantity
 from dolfinx_beztet.quantities import FREQUENCY, convert
+from dolfinx_beztet.quantities.keys import MEASURES
 
 INCH, POUND = 0.0254, 0.45359237
 PSI, BTU = POUND * 9.80665 / INCH**2, 1055.056
@@ -14,6 +14,7 @@ PSI, BTU = POUND * 9.80665 / INCH**2, 1055.056
 SPELLINGS = [
     ("conductivity", "50", 50, "W/mK; W/m·K; W/m-K; W/m K; W/m.K; W/m*K; W/m•K; W/(mK); W/m/K; W/m°C; W/m-°C; W/m C"),
     ("conductivity", "50", 50, "W m-1 K-1; W·m⁻¹·K⁻¹; Wm-1K-1; W.m-1.K-1; mW/mmK; W per m per K; W/m deg C"),
+    ("conductivity", "50", 50, "W/mC; W/m x K; W/m\N{NON-BREAKING HYPHEN}K"),
     ("conductivity", "1", BTU / 3600 / (12 * INCH) * 1.8, "BTU/h-ft-°F; Btu/ft hr ˚F; Btu/(hr*ft*degF)"),
     ("conductivity", "12", BTU / 3600 / (12 * INCH) * 1.8, "BTU in/hr.ft².°F; BTU-in/hr-ft²-°F"),
     ("film", "25", 25, "W/m2K; W/m²K; W/m^2K; W/m2-K; W/m²·K; W/(m2 K); W/m²°C; Wm-2K-1; W/m2/K; W/m**2/K"),
@@ -22,7 +23,7 @@ SPELLINGS = [
     ("expansion", "10", 18e-6, "µin/in°F; µin/in-°F; x 10-6 in/in/°F; uin/in/F"),
     ("spin", "3000", 100 * math.pi, "RPM; rpm; rev/min; r/min; revs per minute; rev min-1"),
     ("spin", "5", 5, "rad/s; rads-1; rad s⁻¹"),
-    ("young", "10", 1e7 * PSI, "Msi; Mpsi; x 10^6 psi; ×10³ ksi"),
+    ("young", "10", 1e7 * PSI, "Msi; msi; MSI; Mpsi; x 10^3 KSI; x 10^6 psi; ×10³ ksi"),
     ("pressure", "5", 5000, "kNm-2; kN m⁻²; kN/m2; kNm⁻²; kN/sq m"),
     ("pressure", "5", 5e6, "Nmm-2; N/mm²; MN/m2; MNm^-2"),
     ("mass", "2", 2 * POUND, "lbm; lb; lbs"),
@@ -32,7 +33,7 @@ SPELLINGS = [
     ("moment", "40", 0.04, "mNm; Nmm"),
     ("gravity", "9.81", 9.81, "ms-2; m s-2; m/s²; m/s/s; m/sec2"),
     ("ambient", "20", 20, "°C; ° C; deg C; degC; ℃; C; degrees Celsius"),
-    ("ambient", "293.15", 20, "K; °K; kelvin"),
+    ("ambient", "293.15", 20, "K; °K; kelvin; Kelvin"),
     ("ambient", "68", 20, "°F; deg F; F"),
 ]
 
@@ -50,6 +51,10 @@ def test_a_case_and_a_script_read_each_spelling_rightly(key, number, in_si, unit
         ("500 gr", "{mass}"),
         ("2.7 gr/cm3", "{mass}/{length}³"),
         ("2 mt", "{mass}"),
+        ("2 Mt", "{mass}"),
+        ("2 kt", "{mass}"),
+        ("12 µK-1", "1/K"),
+        ("3000 1/h", FREQUENCY),
         ("2 tons", "{mass}"),
         ("5 mils", "{length}"),
         ("5 mils", "deg"),
@@ -78,3 +83,19 @@ def test_a_script_takes_no_pound_force_for_a_mass(typed):
 def test_what_is_no_unit_of_ours_is_refused(typed):
     with pytest.raises(InputError):
         quantity(typed, "mm")
+
+
+@pytest.mark.parametrize("typed", ["50 W/mk", "300 k", "20 c", "21000 kg/mm2", "2 kg/cm²"])
+def test_a_script_takes_no_constant_of_nature_for_a_degree_and_no_mass_for_a_stress(typed):
+    with pytest.raises(InputError, match=r"letter case|kgf"):
+        quantity(typed, "mm")
+
+
+def test_a_condition_reads_a_quantity_as_its_key_does_in_a_case():
+    assert Load(gravity=quantity([0, 0, "-3 g"], "mm")).gravity == pytest.approx([0, 0, -3 * 9806.65])
+    assert Load(spin=quantity([0, 0, "50 Hz"], "in"), at=[0, 0, 0]).spin == pytest.approx([0, 0, 100 * math.pi])
+    assert Load({"x": 0}, traction=quantity(["2 kN/m", "0 N/m", 0], "mm")).traction == [2, 0, 0]
+    with pytest.raises(InputError, match=r"force: .*wrong dimension"):
+        Load({"x": 0}, force=quantity([0, 0, "100 lb"], "in"))
+    with pytest.raises(InputError, match=r"yield: .*wrong dimension"):
+        Material(210e3, 0.3, yield_=quantity("235 N", "mm"))
