@@ -11,12 +11,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from dolfinx_beztet.optimization.refinement import analyze
 from mpi4py import MPI
 
 from dolfinx_beztet.accuracy import Survey, compare, probe_names
 from dolfinx_beztet.jobs import load_case
 from dolfinx_beztet.mesh import with_degree
-from dolfinx_beztet.optimization.refinement import analyze
 
 DATA = Path(__file__).resolve().parent.parent / "tests" / "data"
 PROBE = probe_names(0)["stress"]

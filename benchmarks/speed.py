@@ -37,8 +37,8 @@ def measure(path: str, overrides: list[str]) -> None:
 
     from dolfinx_beztet import jobs
     from dolfinx_beztet.design import Design, SurfaceDesign
+    from dolfinx_beztet.mesh.settings import MeshSettings
     from dolfinx_beztet.mma import MMA
-    from dolfinx_beztet.optimization.meshing import MeshSettings
     from dolfinx_beztet.optimization.model import Model
     from dolfinx_beztet.output.folder import OutputFolder
     from dolfinx_beztet.physics import Motion

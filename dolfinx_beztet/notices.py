@@ -1,5 +1,6 @@
 """What a run has to say about its input or its result: a sentence, with a code for programs."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 type Bearing = Literal["none", "unproven", "fail"]
@@ -23,3 +24,8 @@ class Notice(str):
 
     def __reduce__(self) -> tuple[type[Self], tuple[str, str, Bearing]]:
         return type(self), (self.code, str(self), self.bearing)
+
+
+def as_notices(texts: Iterable[str]) -> tuple[Notice, ...]:
+    """Each once. A plain text, as from a script's own response, gets the code "warning"."""
+    return tuple(dict.fromkeys(text if isinstance(text, Notice) else Notice("warning", text) for text in texts))

@@ -1,6 +1,6 @@
 """The error of each reading, from a second analysis. docs/method/accuracy.md has what the factors rest on."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,11 +9,12 @@ from dolfinx_beztet.accuracy.cost import can_raise_degree
 from dolfinx_beztet.accuracy.readings import Reading, Survey
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.mesh import BezierMesh, with_degree
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.solvers import relaxed_tolerance
 
-_WARNING_LEVEL = 0.05
+LARGE_ERROR = 0.05
 # Along a line the displacement grows by a few percent with each degree. More than this has another cause, as locking.
-_LINE_GROWTH = 0.15
+LINE_GROWTH = 0.15
 _SOLVER_TOLERANCE = 1e-6  # in the energy norm: far below any error worth telling
 
 
@@ -40,8 +41,9 @@ class Estimate:
 
     shares: dict[str, float] = field(default_factory=dict)  # also for those without a limit, as if they had one
     unbounded: dict[str, str] = field(default_factory=dict)  # why a value has no finite limit
-    singular: frozenset[str] = frozenset()  # the stresses among those: no mesh is of any use to them
+    rough: frozenset[str] = frozenset()  # the stresses whose error is that of the cells at a singular place
     asides: frozenset[str] = frozenset()  # whose errors are only reported
+    failure: str = ""  # why there is no estimate
 
     @property
     def errors(self) -> dict[str, float | None]:
@@ -53,23 +55,27 @@ class Estimate:
         return {
             name: share
             for name, share in self.shares.items()
-            if name not in self.singular | self.asides
-            and share > max(accuracy, _LINE_GROWTH * (name in self.unbounded))
+            if name not in self.asides and share > max(accuracy, LINE_GROWTH * (name in self.unbounded))
         }
 
     def at_least(self, other: "Estimate") -> "Estimate":
         shares = {name: max(share, other.shares.get(name, 0.0)) for name, share in self.shares.items()}
         return replace(self, shares=shares)
 
-    def warnings(self) -> list[str]:
-        coarse = self.above(_WARNING_LEVEL)
-        if not coarse:
-            return []
+    def notices(self, deciding: Collection[str]) -> list[Notice]:
+        """Of large errors. Beside a singular place only the `deciding` stresses get the cells that they need."""
+        if self.failure:
+            text = f"The errors are not known, since the analysis at another degree failed. {self.failure}"
+            return [Notice("no-estimate", text, "unproven")]
+        coarse = {
+            name: share for name, share in self.above(LARGE_ERROR).items() if name in deciding or name not in self.rough
+        }
         listed = ", ".join(f"{name} by {share:.0%}" for name, share in coarse.items())
-        return [
+        text = (
             f"The mesh is too coarse: the error estimate says that it may miss {listed}. "
             "Set mesh.accuracy, or give a smaller mesh.size or a higher mesh.degree."
-        ]
+        )
+        return [Notice("coarse-mesh", text)] if coarse else []
 
 
 def estimate_errors(
@@ -87,15 +93,14 @@ def estimate_errors(
 
 def compare(readings: Mapping[str, Reading], others: Mapping[str, Reading], is_richer: bool = True) -> Estimate:
     """The errors of `readings`, from `others` on a richer or a poorer mesh."""
-    shares, unbounded = {}, {}
-    for name, reading in readings.items():
-        if name in others and not reading.is_bound:
-            shares[name] = _error(reading, others[name], is_richer)
-            # A singular place that is not yet the peak may become it on the richer mesh.
-            if cause := reading.unbounded or (others[name].unbounded if is_richer else ""):
-                unbounded[name] = cause
-    singular = frozenset(name for name in unbounded if readings[name].scatter is not None)
-    return Estimate(shares, unbounded, singular, frozenset(name for name in shares if readings[name].is_aside))
+    common = {name: reading for name, reading in readings.items() if name in others and not reading.is_bound}
+    doubts = {name: (others[name] if is_richer else reading).corners.doubt for name, reading in common.items()}
+    return Estimate(
+        {name: max(_error(reading, others[name], is_richer), doubts[name]) for name, reading in common.items()},
+        {name: reading.unbounded for name, reading in common.items() if reading.unbounded},
+        frozenset(name for name, reading in common.items() if max(reading.corners.doubt, doubts[name]) > LARGE_ERROR),
+        frozenset(name for name, reading in common.items() if reading.is_aside),
+    )
 
 
 def _error(reading: Reading, other: Reading, is_richer: bool) -> float:

@@ -10,7 +10,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from dolfinx_beztet.cad import Edge, Face, Part, read_part, write_part
-from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.notices import Bearing, Notice
+
+_SAME_VOLUME = 1e-4
 
 
 def read_back(part: Part) -> Part:
@@ -41,6 +44,26 @@ def read_back(part: Part) -> Part:
     numbered = Part(read.solid, part.unit, part.file_unit, face_shapes, edge_shapes)
     numbered.initial = part.initial
     return numbered
+
+
+def export_notices(part: Part) -> list[Notice]:
+    """Write both formats and read them back, since a file that a CAD system rejects is no result."""
+    notices = []
+    bearings: dict[str, Bearing] = {"optimized.step": "unproven", "optimized.igs": "none"}
+    for name, bearing in bearings.items():
+        with TemporaryDirectory() as folder:
+            write_part(part, Path(folder) / name)
+            try:
+                again = read_part(Path(folder) / name, part.unit)
+                again.validate()
+            except (InputError, ShapeError) as error:
+                text = f"{name} does not read back as one valid solid. {str(error).replace(f'{folder}/', '')}"
+                notices.append(Notice("export-differs", text, bearing))
+                continue
+        if abs(again.volume / part.volume - 1) > _SAME_VOLUME:
+            text = f"{name} reads back with a volume of {again.volume:.6g}, not {part.volume:.6g}."
+            notices.append(Notice("export-differs", text))
+    return notices
 
 
 def _matches[T: (Face, Edge)](written: Sequence[T], read: Sequence[T]) -> list[T]:

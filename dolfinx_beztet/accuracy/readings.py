@@ -2,21 +2,24 @@
 
 import gc
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from dolfinx_beztet.accuracy.corner_cells import CornerCells, corner_cells
 from dolfinx_beztet.accuracy.summit import Spots, find_summit, spots_at
-from dolfinx_beztet.accuracy.unbounded import bearing_line, feels_lines, loaded_line, stress_cause
-from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.accuracy.unbounded import bearing_line, feels_lines, loaded_line
+from dolfinx_beztet.cad import Part, Selector
+from dolfinx_beztet.design import Gauge
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.physics import Elasticity, Response
 from dolfinx_beztet.physics.buckling import Buckling
 from dolfinx_beztet.physics.stress import PeakStress
+from dolfinx_beztet.response import Place
 from dolfinx_beztet.solvers import free_dropped_systems
 
 # A probe may lie where a field all but vanishes. Its error is then taken over this share of the field's largest value.
@@ -46,6 +49,10 @@ class Reading:
     unbounded: str = ""  # why it has no finite limit, if it has none
     is_bound: bool = False  # it is only a bound, whose distance from the true value no mesh tells
     is_aside: bool = False  # its error is only reported: it refines no mesh and raises no warning
+    is_peak: bool = False
+    place: Place | None = None
+    corners: CornerCells = field(default_factory=CornerCells)  # for a peak stress
+    strength: float | None = None  # for the stress of a load case: the material's yield
 
 
 def probe_names(index: int) -> dict[str, str]:
@@ -62,24 +69,32 @@ def case_reading(case: str, key: str) -> str:
 class Survey:
     """What to read off any mesh of one solid. Every method is collective.
 
-    A thickness is valued at `variables`. `probes` need responses that have an `elasticity`, as a case's do.
+    A thickness is measured on `solid`, or else valued at `variables`. `probes` need an elasticity.
     """
 
     physics: Callable[[BezierMesh], Mapping[str, Response]]
     variables: np.ndarray | None = None
     probes: Sequence[Probe] = ()
+    solid: Part | None = None
+
+    def followed(self, response: Response) -> Response:
+        """With what is measured on the CAD faces taken at the surveyed shape."""
+        variables = self.variables
+        return response if variables is None else response.following(lambda: variables)
 
     def read(self, bezier: BezierMesh, responses: Mapping[str, Response]) -> dict[str, Reading]:
         """Of responses that the physics has made on this mesh."""
-        resting = bearing_line(self.physics, bezier.part, responses.values())
-        on_line = resting or loaded_line(self.physics, bezier.part)
+        elasticity = elasticity_of(responses)
+        resting = "" if elasticity is None else bearing_line(elasticity)
+        on_line = resting or ("" if elasticity is None else loaded_line(elasticity))
         readings = {name: self._read(bezier, response, on_line) for name, response in responses.items()}
+        if elasticity is None:
+            return readings
         for index, probe in enumerate(self.probes):
-            readings |= _read_probe(responses.elasticity, index, probe, resting)  # type: ignore[attr-defined]
-        if (elasticity := getattr(responses, "elasticity", None)) is not None:
-            for case in elasticity.cases:
-                for key, reading in self._read_case(elasticity, case, on_line).items():
-                    readings[case_reading(case, key)] = replace(reading, is_aside=True)
+            readings |= _read_probe(elasticity, index, probe, resting)
+        for case in elasticity.cases:
+            for key, reading in self._read_case(elasticity, case, exclusion_of(responses), on_line).items():
+                readings[case_reading(case, key)] = replace(reading, is_aside=True)
         return readings
 
     def analyze(self, bezier: BezierMesh) -> dict[str, Reading]:
@@ -88,28 +103,42 @@ class Survey:
         free_matrices(bezier.mesh.comm)
         return readings
 
-    def _read_case(self, elasticity: Elasticity, case: str, on_line: str) -> dict[str, Reading]:
+    def _read_case(
+        self, elasticity: Elasticity, case: str, exclude: Selector | None, on_line: str
+    ) -> dict[str, Reading]:
         """What a review lists of each load case."""
         responses = {
-            "stress": elasticity.stress(exclude=getattr(self.physics, "exclude", None), case=case),
+            "stress": elasticity.stress(exclude=exclude, case=case),
             "max_displacement": elasticity.max_displacement(case=case),
             "compliance": elasticity.compliance(case),
         }
         readings = {key: self._read(elasticity.bezier, response, on_line) for key, response in responses.items()}
+        readings["stress"] = replace(readings["stress"], strength=elasticity.material.yield_)
         arm = elasticity.bezier.part.diagonal
         reactions = np.ravel([[*each.force, *each.moment / arm] for each in elasticity.reactions(case)])
         return readings | {"reactions": Reading(reactions, _REACTION_FLOOR * elasticity.load_size(case))}
 
     def _read(self, bezier: BezierMesh, response: Response, on_line: str) -> Reading:
-        if (variables := self.variables) is not None:
-            response = response.following(lambda: variables)
+        if isinstance(response, Gauge) and self.solid is not None:
+            return Reading(response.on_solid(self.solid), is_peak=True)
+        response = self.followed(response)
+        reading = Reading(response.value(), response.floor(), is_peak=response.is_peak, place=response.locate())
+        reading = replace(reading, corners=corner_cells(response))
         if isinstance(response, PeakStress):
             summit = find_summit(bezier, response)
-            cause = stress_cause(response, summit.is_on_rim)
-            return Reading(response.value(), response.floor(), summit.spots, summit.scatter, cause)
-        if isinstance(response, Buckling) and response.is_bound():
-            return Reading(response.value(), is_bound=True)
-        return Reading(response.value(), response.floor(), unbounded=on_line if feels_lines(response) else "")
+            return replace(reading, spots=summit.spots, scatter=summit.scatter)
+        if isinstance(response, Buckling):
+            return replace(reading, is_bound=response.is_bound())
+        return replace(reading, unbounded=on_line if feels_lines(response) else "")
+
+
+def elasticity_of(responses: Mapping[str, Response]) -> Elasticity | None:
+    return getattr(responses, "elasticity", None)
+
+
+def exclusion_of(responses: Mapping[str, Response]) -> Selector | None:
+    """The places that the first peak stress leaves out, and with it the stress of each load case."""
+    return next((each.exclude for each in responses.values() if type(each) is PeakStress), None)
 
 
 def free_matrices(comm: MPI.Comm) -> None:

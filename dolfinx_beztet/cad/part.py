@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,7 @@ class Part:
         self.scale = millimetres_per(unit)
         self.labels = labels or Labels()
         self.warnings: list[str] = []  # about the file that it was read from
+        self.source: Path | None = None  # that file
         self.initial = self  # the shape that selectors refer to: for a reshaped part, the one it came from
         self.picks = Picks()
         edge_shapes = _ordered(solid, "edge", edges)

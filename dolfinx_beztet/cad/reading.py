@@ -59,7 +59,9 @@ def read_part(path: str | Path, unit: str | None = None, solid: SolidChoice | No
             'or fuse them with solid = "all" if they touch. '
             f"The largest, with their volumes in {contents.unit}^3: {listed}."
         )
-    return _choose(contents, 1 if solid is None else solid)
+    part = _choose(contents, 1 if solid is None else solid)
+    part.source = contents.path.absolute()
+    return part
 
 
 def summarize(path: str | Path, unit: str | None = None, solid: SolidChoice | None = None) -> Summary:

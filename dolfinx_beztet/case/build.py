@@ -22,9 +22,9 @@ from dolfinx_beztet.case.validation import Faults, part_of, validate
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.errors import ShapeError
 from dolfinx_beztet.mesh import LocalSize
+from dolfinx_beztet.mesh.settings import NODES_FOR_STRESS
 from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
-from dolfinx_beztet.optimization.meshing import NODES_FOR_STRESS
 from dolfinx_beztet.physics.conditions import Condition
 from dolfinx_beztet.physics.kinds import Setup
 from dolfinx_beztet.physics.sites import patch_sizes
@@ -160,7 +160,13 @@ class _Reader:
         measures = shape_measures(requests.named, design or self._part)
         geometry = self._tables["geometry"]["geometry"]
         physics = CasePhysics(
-            self._material, self._conditions, solver.petsc_options, requests.named, measures, geometry.corner_distance
+            self._material,
+            self._conditions,
+            solver.petsc_options,
+            requests.named,
+            measures,
+            geometry.corner_distance,
+            requests.own,
         )
         problem = None
         if design and requests.has_objective:

@@ -1,10 +1,9 @@
 """A case's conditions and responses, as the physics of a problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.case.responses import Request
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.physics import Elasticity, Material, Response
@@ -25,18 +24,17 @@ class CasePhysics:
     requests: Mapping[str, Request]
     measures: Mapping[str, Response]  # those responses that are measured on the CAD faces
     corner_distance: float | None = None
+    named: Sequence[str] = ()  # the responses of its objective and its limits
     on_mesh: Callable[[Elasticity], None] = lambda elasticity: None  # sees each mesh before anything is solved
-
-    @property
-    def exclude(self) -> Selector | None:
-        """Places that the case leaves out of its stress, and so out of each load case's."""
-        stress = self.requests.get("stress")
-        return stress.keys.get("exclude") if stress else None
 
     def __call__(self, bezier: BezierMesh) -> CaseResponses:
         responses = CaseResponses()
         responses.elasticity = Elasticity(
-            bezier, self.material, petsc_options=self.petsc_options, **self.conditions.tables
+            bezier,
+            self.material,
+            petsc_options=self.petsc_options,
+            corner_distance=self.corner_distance,
+            **self.conditions.tables,
         )
         self.on_mesh(responses.elasticity)
         for name, request in self.requests.items():

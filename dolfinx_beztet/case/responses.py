@@ -52,6 +52,7 @@ class Requests:
             request = self.named[limit.response]
             if KINDS[request.kind].is_sided() and limit.max is not None and limit.min is not None:
                 self.named[limit.response] = replace(request, keys=request.keys | {"lowered": True, "raised": True})
+        self.own = list(self.named)
         self.kinds = {request.kind for request in self.named.values()}  # that the case names itself
         for kind in ["volume", *(["compliance", "stress"] if setup.conditions and setup.conditions.names else [])]:
             self._name(Request(kind), "overall")

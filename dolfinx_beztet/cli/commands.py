@@ -54,14 +54,14 @@ def _options(
     """The options before any command."""
 
 
-def _load(path: Path, overrides: list[str] | None, purpose: "Purpose") -> "Case":
+def _load(path: Path, overrides: list[str] | None, purpose: "Purpose", resuming: Path | None = None) -> "Case":
     comm = world()
     from dolfinx_beztet.cli.display import show_progress
     from dolfinx_beztet.jobs import load_case
 
     gc.freeze()  # The imports live for ever: the collection at each remesh need not walk through them.
     show_progress()
-    return load_case(comm, path, purpose, overrides or ())
+    return load_case(comm, path, purpose, overrides or (), resuming=resuming)
 
 
 def _folder(out: Path | None, name: str, case_file: Path | None, resume: bool, overwrite: bool) -> Path:
@@ -78,7 +78,7 @@ def _mark(out: Path, case: "Case", case_file: Path, resume: bool, overwrite: boo
     from dolfinx_beztet.parallel import on_root
 
     def mark() -> None:
-        folder = OutputFolder(out, resume, overwrite, case.source)
+        folder = OutputFolder(out, resume, overwrite, case.inputs)
         try:
             folder.mark(case_file)
         finally:
@@ -128,11 +128,11 @@ def optimize(
     cells: Cells = "quadratic",
 ) -> int:
     """Find a better shape, and write it as STEP and IGES."""
-    case = _load(case_file, overrides, "optimize")
+    out = _folder(out, case_file.stem, case_file, resume, overwrite)
+    case = _load(case_file, overrides, "optimize", out if resume else None)
     from dolfinx_beztet.cli.display import say, show_result
     from dolfinx_beztet.jobs import optimize_case
 
-    out = _folder(out, case.name, case_file, resume, overwrite)
     _mark(out, case, case_file, resume, overwrite)
     with DeferredStop() as stop:
         result = optimize_case(world(), case, out, resume, overwrite, stop.from_now_on, cells=cells)

@@ -15,7 +15,7 @@ from dolfinx_beztet.case import Case
 from dolfinx_beztet.jobs.preparing import study_of
 from dolfinx_beztet.jobs.telling import LOGGER, tell_outcome
 from dolfinx_beztet.optimization import GradientCheck, Result
-from dolfinx_beztet.output.summary import case_sheet, reaction_sheet
+from dolfinx_beztet.output.summary import case_sheet, reaction_sheet, verdict_text
 from dolfinx_beztet.output.wording import error_text, unit_of
 
 
@@ -39,21 +39,27 @@ def show_progress() -> None:
     LOGGER.setLevel(logging.INFO)
 
 
+def _console() -> Console:
+    return Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200)
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], is_apart: bool = False) -> None:
     table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False)
     for row in rows:
         table.add_row(*(f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row))
     if MPI.COMM_WORLD.rank == 0:
-        console = Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200)
+        console = _console()
         console.line(is_apart)
         console.print(table)
 
 
 def show_result(result: Result, case: Case, folder: Path) -> None:
+    if MPI.COMM_WORLD.rank == 0:
+        _console().print(f"{verdict_text(result)}\n", soft_wrap=True)
     study = study_of(case.physics, case.part, None)
     columns = {"value": result.final}
     if result.objective is not None:
-        columns = {"initial": result.initial, "final": result.final, "on a finer mesh": result.verified}
+        columns = {"initial": dict(result.initial), "final": result.final, "on a finer mesh": result.verified}
     rows = (
         [
             name,

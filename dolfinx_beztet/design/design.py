@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -81,6 +82,11 @@ class Design(ABC):
 
     def __repr__(self) -> str:
         return f"<Design: {len(self.start)} variables on faces {list(self.faces)}>"
+
+    @property
+    def sources(self) -> list[Path]:
+        """The files that its part and its space were read from."""
+        return [*filter(None, [self.part.source]), *self._surroundings.sources]
 
     @property
     @abstractmethod

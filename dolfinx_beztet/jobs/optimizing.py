@@ -17,18 +17,18 @@ from dolfinx_beztet.errors import InputError, require_choice
 from dolfinx_beztet.jobs.forecast import outlook_text
 from dolfinx_beztet.jobs.preparing import announcing, claimed, refinement_memory, study_of
 from dolfinx_beztet.jobs.recording import Recorder
-from dolfinx_beztet.jobs.scripts import ScriptPhysics, check_same_physics, fingerprint, mesh_as_for_a_case
-from dolfinx_beztet.jobs.telling import tell_iteration, tell_outcome
+from dolfinx_beztet.jobs.scripts import ScriptPhysics, check_same_physics, fingerprint, mesh_as_for_a_case, notices_of
+from dolfinx_beztet.jobs.telling import tell_iteration, tell_outcome, tell_verdict
 from dolfinx_beztet.optimization import Iteration, Problem, Result
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.outcome import finish
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.starting import first_model
-from dolfinx_beztet.output.folder import CHECKPOINT
+from dolfinx_beztet.output.folder import CHECKPOINT, stored_format_in
 from dolfinx_beztet.output.study import Study
 from dolfinx_beztet.output.vtk import Cells
-from dolfinx_beztet.parallel import on_root
+from dolfinx_beztet.parallel import on_root, together
 from dolfinx_beztet.physics.cases import conditions_of
 
 type Interruption = Callable[[], AbstractContextManager[Callable[[], bool]]]
@@ -66,6 +66,7 @@ def optimize(
     result = optimize_case(
         comm, problem, folder, resume, overwrite, callback=callback, title=title, units=units, cells=cells
     )
+    tell_verdict(comm, result)
     tell_outcome(comm, result, folder, problem.warnings if isinstance(problem, Case) else ())
     return result
 
@@ -88,16 +89,21 @@ def optimize_case(
     """
     started, case = time.perf_counter(), subject if isinstance(subject, Case) else None
     problem = _problem_of(subject)
-    with claimed(comm, out, resume, overwrite, case.source if case else None) as folder:
+    with claimed(comm, out, resume, overwrite, case.inputs if case else problem.design.sources) as folder:
+        stored_format = on_root(comm, lambda: stored_format_in(folder.path) if folder and folder.is_resumed else None)
+        if case is not None and stored_format is not None:
+            with together(comm):
+                case = case.as_stored(stored_format)
+            problem = _problem_of(case.as_released() if stored_format == 1 else case)
         fingerprints = [case.fingerprint, case.released_fingerprint] if case else [fingerprint(problem)]
         progress = on_root(comm, lambda: _stored_progress(folder, fingerprints))
-        if progress is not None and progress.is_released and case is not None:
-            problem = _problem_of(case.as_released())
         model = _first_model(comm, problem)
         if progress is not None and case is None:
             check_same_physics(model, progress)
             progress.initial = model.values()  # a response that is only reported may be new
         study = replace(_study(model.problem, case), given_title=title, units=units or {}, cells=cells)
+        if case is None:
+            study = replace(study, warnings=notices_of(model.problem))
         recorder = None if out is None else Recorder(model, study, out, folder, fingerprints[0])
         loop = Loop(model, progress)
         del model  # the loop frees it at its first remesh
@@ -114,12 +120,12 @@ def optimize_case(
                 callback(history[-1], loop.part)
 
         with interruption() as is_interrupted:
-            inspect = recorder.inspect if recorder else lambda model, result: None
-            result = finish(loop, lambda loop: loop.run(on_iteration, is_interrupted), inspect, study.probes)
-        result.seconds = comm.bcast(time.perf_counter() - started)
-        if recorder is not None:
-            recorder.publish(result, started)
-    return result
+            inspect = recorder.inspect if recorder else lambda model, seen: None
+            result = finish(
+                loop, lambda loop: loop.run(on_iteration, is_interrupted), inspect, study.probes, study.warnings
+            )
+        result = replace(result, seconds=comm.bcast(time.perf_counter() - started))
+        return result if recorder is None else recorder.publish(result, started)
 
 
 def _problem_of(subject: Problem | Case) -> Problem:

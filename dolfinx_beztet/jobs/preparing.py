@@ -1,7 +1,7 @@
 """What every job does first: claim its folder, find its memory, and state what it studies."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -26,10 +26,10 @@ _USABLE_MEMORY = 0.6  # of what the run may have, for a refined mesh: its error 
 
 
 @contextmanager
-def claimed(comm: MPI.Comm, out: Path | None, resume: bool, overwrite: bool, source: Path | None) -> Iterator[Any]:
-    """The output folder, if there is one, on rank 0; else None. `source` is a file that the run must not overwrite."""
+def claimed(comm: MPI.Comm, out: Path | None, resume: bool, overwrite: bool, inputs: Sequence[Path]) -> Iterator[Any]:
+    """The output folder, if there is one, on rank 0; else None. The run must not overwrite `inputs`."""
     with together(comm):
-        folder = OutputFolder(out, resume, overwrite, source) if out is not None and comm.rank == 0 else None
+        folder = OutputFolder(out, resume, overwrite, inputs) if out is not None and comm.rank == 0 else None
     try:
         yield folder
     finally:
@@ -61,7 +61,7 @@ def study_of(physics: CasePhysics | ScriptPhysics, part: Part, case: Case | None
     """A script's physics must have been called once, to know its material and its conditions."""
     study = Study("", part, physics.material, physics.conditions)
     if isinstance(physics, CasePhysics):
-        study = replace(study, requests=physics.requests, exclude=physics.exclude)
+        study = replace(study, requests=physics.requests)
     if case is None:
         return study
     files: dict[str, Any] = {

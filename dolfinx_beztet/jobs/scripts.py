@@ -3,23 +3,26 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from dolfinx_beztet.case.fingerprint import FREE_KEYS
+from dolfinx_beztet.case.mistakes import bypass_warnings, unheld_frequency_warnings
+from dolfinx_beztet.case.setup_notices import setup_notices
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.mesh.settings import NODES_FOR_STRESS, Unset
 from dolfinx_beztet.optimization import MeshSettings, OptimizerSettings, Problem
-from dolfinx_beztet.optimization.meshing import NODES_FOR_STRESS, Unset
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Physics
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.optimization.scaling import FIRST_SHARPNESS
 from dolfinx_beztet.physics import Elasticity, Material, Response, State, patch_sizes
 from dolfinx_beztet.physics.cases import Conditions, conditions_of
-from dolfinx_beztet.physics.stress import PeakStress
+from dolfinx_beztet.physics.kinds import kind_of
+from dolfinx_beztet.physics.stress import stresses_in
 from dolfinx_beztet.physics.watching import watching
 
 _SAME_VALUE = 1e-5  # the share by which the solvers' last digits may differ, as on another number of ranks
@@ -58,12 +61,23 @@ class ScriptPhysics:
 def mesh_as_for_a_case(model: Model) -> MeshSettings:
     """The problem's mesh, with what a case file adds by itself: finer cells for patches and for a steering stress."""
     problem, mesh = model.problem, model.problem.mesh
-    terms = [term for name in problem.steering for _, term in model.responses[name].terms(FIRST_SHARPNESS)]
-    if isinstance(mesh.nodes_per_spacing, Unset) and any(isinstance(term, PeakStress) for term in terms):
+    if isinstance(mesh.nodes_per_spacing, Unset) and model.has_steering_stress():
         mesh = replace(mesh, nodes_per_spacing=NODES_FOR_STRESS)
     needed = patch_sizes(problem.design.part, list(conditions_of(problem.physics).keyed.values()))
     missing = [size for size in needed if size not in mesh.local]
     return replace(mesh, local=(*mesh.local, *missing)) if missing else mesh
+
+
+def notices_of(problem: Problem) -> list[str]:
+    """What a case file of the same problem would be told. A response is taken for the kind after which it is named."""
+    part, conditions = problem.design.part, conditions_of(problem.physics)
+    notices = list(conditions.warnings())
+    with suppress(InputError):  # a script may well load its supports alone
+        notices += bypass_warnings(part, conditions)
+    lowered = [problem.minimize, *(item.response for item in problem.constraints if item.max is not None)]
+    kinds = {kind.name for name in lowered if name and (kind := kind_of(name))}
+    notices += setup_notices(part, getattr(problem.physics, "material", None), conditions, problem.design, kinds)
+    return notices + (unheld_frequency_warnings(conditions) if "frequency" in problem.steering else [])
 
 
 def fingerprint(problem: Problem) -> str:
@@ -89,6 +103,8 @@ def check_same_physics(model: Model, progress: Progress) -> None:
     problem = model.problem
     scales = {problem.objective: progress.scales[0]} | {limit.response: limit.scale for limit in progress.limits}
     for name in problem.steering:
+        if progress.is_migrated and stresses_in(model.responses[name]):  # it was read without a corner distance
+            continue
         was, now = progress.initial[name], model.value(name)
         if abs(now - was) > _SAME_VALUE * max(abs(was), scales[name], model.floor(name)):
             raise InputError(

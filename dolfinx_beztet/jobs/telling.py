@@ -6,10 +6,11 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from dolfinx_beztet.case import picked_text
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.output.study import Study
-from dolfinx_beztet.output.summary import load_sheet, margins
+from dolfinx_beztet.output.summary import load_sheet, margins, verdict_text
 from dolfinx_beztet.output.wording import change_text, mass_unit, unit_of
 from dolfinx_beztet.physics import Elasticity
 from dolfinx_beztet.physics.units import SYSTEMS
@@ -30,6 +31,8 @@ def tell_start(comm: MPI.Comm, study: Study) -> None:
         "" if study.density is None else f" The part's mass is {mass_unit(study)(study.density * study.part.volume)}."
     )
     tell(comm, f"Units: {SYSTEMS[study.part.unit]}.{mass}")
+    for line in picked_text(study.part, study.conditions):
+        tell(comm, line)
     for warning in study.warnings:
         tell(comm, warning, logging.WARNING)
 
@@ -58,7 +61,12 @@ def tell_iteration(study: Study, loop: Loop, outlook: str) -> None:
     tell(model.comm, f"{record.number:4}  " + "  ".join(columns + ["remeshed"] * record.remeshed + [outlook]))
 
 
+def tell_verdict(comm: MPI.Comm, result: Result) -> None:
+    tell(comm, verdict_text(result), logging.INFO if result.verdict == "pass" else logging.WARNING)
+
+
 def tell_outcome(comm: MPI.Comm, result: Result, folder: Path | None, already_told: Sequence[str] = ()) -> None:
+    """All but the verdict's reasons, which come first."""
     for sentence in margins(result):
         tell(comm, sentence)
     for entry in result.worse[:_MOST_WORSE]:
@@ -68,9 +76,10 @@ def tell_outcome(comm: MPI.Comm, result: Result, folder: Path | None, already_to
     for note in result.limited_by:
         if note not in result.warnings:
             tell(comm, f"Note: {note}")
-    for warning in result.warnings:
-        if warning not in already_told:
-            tell(comm, warning, logging.WARNING)
+    for notice in result.notices:
+        if notice.bearing == "none" and notice not in already_told:
+            tell(comm, notice, logging.WARNING)
     after = f" after {result.iterations} iterations" if result.objective else ""
     report = "" if folder is None else f" See {folder / 'report.html'}"
-    tell(comm, f"Status: {result.status}{after}, {result.dofs} unknowns, {result.seconds:.1f} s.{report}")
+    status = f"Status: {result.status}{after}, {result.dofs} unknowns, {result.seconds:.1f} s."
+    tell(comm, f"{status} Verdict: {result.verdict}.{report}")

@@ -20,6 +20,7 @@ from dolfinx_beztet.mesh.forms.fields import FieldData, cell_coefficients, inter
 from dolfinx_beztet.mesh.forms.locating import locate
 from dolfinx_beztet.mesh.forms.pullback import GeometryMap
 from dolfinx_beztet.mesh.linear.mesh import LinearMesh
+from dolfinx_beztet.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,15 @@ class BezierMesh:
     boundary: BoundaryNodes
     gap: float
     linear: LinearMesh | None = field(default=None, repr=False)  # all the cells as generated, on rank 0 alone
-    warnings: tuple[str, ...] = ()  # where it is not the mesh that was asked for
+    warnings: tuple[Notice, ...] = ()  # where it is not the mesh that was asked for
     revision: int = field(default=0, init=False)  # counts the calls of `move`
     moving_faces: tuple[int, ...] = field(default=(), init=False)  # set by whatever will move the mesh
     generated_points: np.ndarray = field(init=False, repr=False)  # X before any move: the baseline of distortion
+    settlements: int = field(default=0, init=False)  # counts the calls of `settle`
+    settled_points: np.ndarray = field(init=False, repr=False)  # X at the last of them
 
     def __post_init__(self) -> None:
-        self.generated_points = self.weighted_points.x.array.copy()
+        self.generated_points = self.settled_points = self.weighted_points.x.array.copy()
 
     @property
     def unknowns(self) -> int:
@@ -207,6 +210,12 @@ class BezierMesh:
         self.revision += 1
         self.corners.x.array[:] = self.control_points()[self.corner_nodes].ravel()
         self.curved[:] |= self._find_curved()
+
+    def settle(self) -> None:
+        """Accept the present shape. Peaks then place their samples by it, and keep those through further moves."""
+        if self.revision:
+            self.settled_points = self.weighted_points.x.array.copy()
+            self.settlements += 1
 
     @cached_property
     def corners(self) -> fem.Function:

@@ -18,6 +18,7 @@ from dolfinx_beztet.mesh.repair.splitting import refine
 from dolfinx_beztet.mesh.sizing.field import LocalSize, SizeField, check_settings, default_size, size_field
 from dolfinx_beztet.mesh.weights.graded import with_graded_weights
 from dolfinx_beztet.mesh.weights.nurbs import with_nurbs_weights
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.parallel import on_root
 
 WEIGHTS = ("graded", "conic", "nurbs", "unit")
@@ -40,6 +41,7 @@ def create_mesh(
     weights: str = "graded",
     detail: float = 1.0,
     focus: Sequence[Sequence[float]] = (),
+    seeds: Sequence[Sequence[float]] = (),
 ) -> BezierMesh:
     """Fill the part with rational Bézier tetrahedra, all of them valid. Collective.
 
@@ -55,6 +57,7 @@ def create_mesh(
             faces), "nurbs" (the faces' own, smoothed over the whole part) or "unit" (polynomial geometry).
         detail: A factor on the default `curvature`, and squared on the budget of cells.
         focus: Points around which curvature is followed twice as closely.
+        seeds: Rows of x, y, z and the size at that point.
 
     Raises:
         MeshError: No valid mesh was found. The message names the faces.
@@ -74,8 +77,8 @@ def create_mesh(
             mesh = keep_valid(_REWEIGHTINGS[weights](mesh, part), part)
         return pack(mesh, part)
 
-    def build() -> tuple[Parcel, tuple[str, ...]]:
-        return _persevere(part, size_field(part, size, local, curvature, detail, focus), reconstruct)
+    def build() -> tuple[Parcel, tuple[Notice, ...]]:
+        return _persevere(part, size_field(part, size, local, curvature, detail, focus, seeds), reconstruct)
 
     parcel, warnings = on_root(comm, build)
     bezier = distribute(comm, parcel, part)
@@ -85,7 +88,7 @@ def create_mesh(
 
 def _persevere(
     part: Part, sizes: SizeField, reconstruct: Callable[[LinearMesh], Parcel]
-) -> tuple[Parcel, tuple[str, ...]]:
+) -> tuple[Parcel, tuple[Notice, ...]]:
     """Try until it works: finer where an attempt failed, or else with the other algorithm and finer all over.
 
     Also gives a warning, if the mesh is not of the first attempt.
@@ -113,7 +116,7 @@ def _persevere(
     raise MeshError(f"The part cannot be meshed{place}: {last}. Give a smaller size there, or simplify it in CAD.")
 
 
-def _departures(failures: list[Rejected], asked: SizeField, used: SizeField, algorithm: int) -> tuple[str, ...]:
+def _departures(failures: list[Rejected], asked: SizeField, used: SizeField, algorithm: int) -> tuple[Notice, ...]:
     if not failures:
         return ()
     changes = {
@@ -123,7 +126,8 @@ def _departures(failures: list[Rejected], asked: SizeField, used: SizeField, alg
     }
     made = " and ".join(change for change, is_made in changes.items() if is_made) or "a further attempt"
     place = f" at faces {failures[0].faces}" if failures[0].faces else ""
-    return (f"The mesh as asked for failed{place}: {failures[0]}. It was made with {made}.",)
+    text = f"The mesh as asked for failed{place}: {failures[0]}. It was made with {made}."
+    return (Notice("mesh-retried", text),)
 
 
 def _narrowest_faces(part: Part) -> list[int]:

@@ -2,18 +2,22 @@
 
 import json
 from base64 import b64decode, b64encode
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dolfinx_beztet.assessment import Limit
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.files import write_atomically
-from dolfinx_beztet.optimization.records import Iteration, Limit
+from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.optimization.candidates import Candidate
+from dolfinx_beztet.optimization.records import Iteration
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 
 type Codec = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # to JSON's types, and back
 
@@ -42,6 +46,14 @@ def _records(kind: type) -> Codec:
 
 _PLAIN: Codec = (_same, _same)
 _ARRAY: Codec = (np.ndarray.tolist, lambda values: np.array(values, dtype=float))
+_CANDIDATES: Codec = (
+    lambda candidates: [vars(each) | _pack({"variables": each.variables}) for each in candidates],
+    lambda items: [Candidate(**item | _unpack({"variables": item["variables"]})) for item in items],
+)
+_NOTICES: Codec = (
+    lambda notices: [{"code": notice.code, "text": str(notice)} for notice in notices],
+    lambda items: tuple(Notice(**item) for item in items),
+)
 _FIELDS: dict[str, Codec] = {
     "signature": _PLAIN,
     "initial": _PLAIN,
@@ -51,16 +63,16 @@ _FIELDS: dict[str, Codec] = {
     "scaled_at": _PLAIN,
     "variables": _ARRAY,
     "anchors": _ARRAY,
-    "best_variables": _ARRAY,
     "tolerance": _PLAIN,
     "proper_mesh": _PLAIN,
     "method": _PLAIN,
     "memory": (_pack, _unpack),
     "mesh": _PLAIN,
     "calibration": _PLAIN,
-    "is_released": _PLAIN,
-    "best": _PLAIN,
-    "since_best": _PLAIN,
+    "first_format": _PLAIN,
+    "is_migrated": _PLAIN,
+    "candidates": _CANDIDATES,
+    "loss": _PLAIN,
     "history": _records(Iteration),
     "mesh_since": _PLAIN,
     "small_changes": _PLAIN,
@@ -70,7 +82,7 @@ _FIELDS: dict[str, Codec] = {
     "next_remesh": _PLAIN,
     "obstacle": _PLAIN,
     "is_stuck": _PLAIN,
-    "warnings": _PLAIN,
+    "notices": _NOTICES,
 }
 
 
@@ -80,20 +92,33 @@ def write_checkpoint(path: Path, fingerprint: str, progress: object) -> None:
     write_atomically(path, json.dumps(header | content, default=lambda number: number.item()))
 
 
+def first_format(path: Path) -> int:
+    """The format under which the run of this checkpoint began."""
+    with _reading(path) as content:
+        return int(content["first_format"])
+
+
 def read_checkpoint(path: Path, fingerprints: Collection[str]) -> dict[str, Any]:
     """The fields of a checkpoint of any format, if its case had one of these fingerprints."""
-    try:
-        content = json.loads(path.read_text(encoding="utf-8"))
-        if content["format"] > CHECKPOINT_FORMAT:
-            raise InputError(f"{path} was written by a newer version of dolfinx_beztet. Upgrade to resume it.")
+    with _reading(path) as content:
         if content["fingerprint"] not in fingerprints:
             raise InputError(
                 f"The case or the part has changed since {path} was written, so that run cannot continue. "
                 "Undo the change, or start a new run in another folder."
             )
-        if content["format"] == 1:
-            content = _from_format_1(content)
         return {name: decode(content[name]) for name, (_, decode) in _FIELDS.items()}
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[dict[str, Any]]:
+    """Its content in the present format. Whatever is missing or malformed in it is one InputError."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        if content["format"] > CHECKPOINT_FORMAT:
+            raise InputError(f"{path} was written by a newer version of dolfinx_beztet. Upgrade to resume it.")
+        for migrate in (_from_format_1, _from_format_2)[content["format"] - 1 :]:
+            content = migrate(content)
+        yield content
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError) as error:
@@ -117,4 +142,18 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
         "since_best": history[-1]["objective"] - history[content["best"]]["objective"],
         "mesh_since": 0,
         "next_remesh": 0,
+    }
+
+
+def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
+    """The loss of its best design is that of a minimisation: `resume` knows the objective, and turns it round."""
+    best, limits = content["history"][content["best"]], [Limit(**item) for item in content["limits"]]
+    excesses = [limit.excess(best["responses"][limit.response]) for limit in limits]
+    candidate = Candidate(best["number"], np.array(content["best_variables"]), -content["since_best"], excesses, True)
+    return content | {
+        "first_format": 1 if content["is_released"] else 2,
+        "is_migrated": True,
+        "candidates": _CANDIDATES[0]([candidate]),
+        "loss": 0.0,
+        "notices": [{"code": "warning", "text": text} for text in content["warnings"]],
     }

@@ -1,22 +1,25 @@
 """The design loop: step, move the mesh, analyse, and decide whether to go on."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from dolfinx_beztet.assessment import FEASIBILITY
 from dolfinx_beztet.errors import BeztetError, InputError, MeshError, ShapeError, SolverError
 from dolfinx_beztet.mesh import Quality
+from dolfinx_beztet.mesh.settings import MeshSettings
+from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.optimization.candidates import Candidate, corrected, ranked
 from dolfinx_beztet.optimization.levels import is_draft_done
-from dolfinx_beztet.optimization.meshing import MeshSettings
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.optimization.records import FEASIBILITY, Iteration, Status
+from dolfinx_beztet.optimization.records import Iteration, Status
 from dolfinx_beztet.optimization.scaling import ScaledProblem, sharpness_at
 from dolfinx_beztet.optimization.starting import begin, resume
 from dolfinx_beztet.optimization.steppers import Method, create_stepper
-from dolfinx_beztet.optimization.stopping import VANISHED, count_change, forget_changes, note_best, verdict
+from dolfinx_beztet.optimization.stopping import VANISHED, count_change, final_status, forget_changes
 from dolfinx_beztet.solvers import relaxed_tolerance
 
 _TRIALS_PER_STEP = 14
@@ -50,12 +53,16 @@ class Loop:
             self._record(0, self.model.move(problem.design.start), 0.0, remeshed=False)
         else:
             self._linearise(self._number, self.progress.history[-1].remeshed)
+            if self.progress.is_migrated:
+                self._note_jump(self.progress.history[-1].responses)
+                self.progress.candidates = ranked([*self.progress.candidates, self.candidate()])
+                self.progress.is_migrated = False
 
     def run(self, on_iteration: Callable[["Loop"], None], is_interrupted: Callable[[], bool]) -> Status:
         on_iteration(self)
         self._clock = time.perf_counter()
         while True:
-            status = verdict(self.progress, self.problem.stopping, self._is_sharp())
+            status = final_status(self.progress, self.problem.stopping, self._is_sharp())
             proper = self.progress.proper_mesh
             if status is not None and proper is None:
                 return status
@@ -78,17 +85,40 @@ class Loop:
 
     def refine(self, settings: MeshSettings) -> bool:
         """Go on from the present design on a finer mesh, if one can be made. That counts as an iteration."""
-        progress, number = self.progress, self._number + 1
+        progress, number, before = self.progress, self._number + 1, self._scaled.responses
         try:
             self.model = self.model.remeshed(settings)
         except MeshError as error:
-            progress.warn(f"The run could not go on with a finer mesh. {error}")
+            progress.warn(Notice("remesh-failed", f"The run could not go on with a finer mesh. {error}"))
             return False
         progress.calibration, progress.mesh_since, progress.anchor_distortion = {}, number, 1.0
         forget_changes(progress)
         self._linearise(number, jumped=True)
+        self._note_jump(before)
         self._record(number, self.model.move(self.model.variables), 0.0, remeshed=True)
         return True
+
+    def move_to(self, variables: np.ndarray) -> None:
+        """Analyse another design than the last, on a fresh mesh if the loop's cannot follow."""
+        if not np.array_equal(variables, self.model.variables):
+            quality = self.model.move(variables)
+            if quality.jacobian <= 0 or quality.distortion > self.problem.mesh.max_distortion:
+                self.model = self.model.remeshed()
+            self.model.bezier.settle()
+        self.model.values()
+
+    def excesses(self) -> list[float]:
+        """Of each limit that the optimiser holds, at the model's design."""
+        return [limit.excess(self.model.value(limit.response)) for limit in self.progress.aims]
+
+    def candidate(self) -> Candidate:
+        """The latest design, at which the model must stand."""
+        return Candidate(self._number, self.model.variables, self.progress.loss, self.excesses())
+
+    def _note_jump(self, before: Mapping[str, float]) -> None:
+        """`before` are the responses of the model's design on the last mesh."""
+        earlier = [limit.excess(before[limit.response]) for limit in self.progress.aims]
+        self.progress.candidates = corrected(self.progress.candidates, np.subtract(self.excesses(), earlier).tolist())
 
     @property
     def _number(self) -> int:
@@ -107,7 +137,8 @@ class Loop:
         return sharpness_at(number, self.problem.design.is_smooth)
 
     def _linearise(self, number: int, jumped: bool) -> None:
-        self._scaled = ScaledProblem(self.model, self.progress.limits, self.progress.scales, self._sharpness(number))
+        self.model.bezier.settle()
+        self._scaled = ScaledProblem(self.model, self.progress.aims, self.progress.scales, self._sharpness(number))
         self.stepper.arrive(self.model, self._scaled, jumped)
 
     def _restart(self, method: Method) -> None:
@@ -218,26 +249,28 @@ class Loop:
 
     def _remesh(self, number: int) -> bool:
         objective = self.problem.objective
-        before = self.model.value(objective)
+        before = {name: self.model.value(name) for name in self.problem.steering}
         try:
             self.model = self.model.remeshed()
         except MeshError as error:
-            self.progress.warn(f"A remesh failed, and the run went on with the moved mesh. {error}")
+            text = f"A remesh failed, and the run went on with the moved mesh. {error}"
+            self.progress.warn(Notice("remesh-failed", text))
             self.progress.next_remesh = number + _REMESH_PAUSE
             return False
-        jump = abs(self.model.value(objective) - before)
+        self._note_jump(before)
+        jump = abs(self.model.value(objective) - before[objective])
         # A peak always jumps somewhat, and is judged on the final solid. So is whatever a draft has found.
         is_judged_later = self.model.is_peak(objective) or self.progress.calibration
-        if jump > self.problem.optimizer.verify_tolerance * abs(before) and not is_judged_later:
-            self.progress.warn(
+        if jump > self.problem.optimizer.verify_tolerance * abs(before[objective]) and not is_judged_later:
+            text = (
                 f"A remesh alone changed {objective} by more than optimizer.verify_tolerance, so the mesh is too "
                 "coarse to tell a gain of that size. Optimise again with a smaller mesh.size or a higher mesh.degree."
             )
+            self.progress.warn(Notice("remesh-jump", text))
         return True
 
     def _record(self, number: int, quality: Quality, change: float, remeshed: bool) -> None:
         progress, model, scaled = self.progress, self.model, self._scaled
-        excesses = [limit.excess(scaled.responses[limit.response]) for limit in progress.limits]
         optimality = self.stepper.optimality()
         before, self._clock = self._clock, time.perf_counter()
         progress.history.append(
@@ -245,7 +278,7 @@ class Loop:
                 number=number,
                 objective=scaled.responses[self.problem.objective],
                 responses=scaled.responses,
-                violation=max([0.0, *excesses]),
+                violation=max([0.0, *self.excesses()]),
                 optimality=float(optimality),
                 jacobian=quality.jacobian,
                 distortion=quality.distortion,
@@ -256,4 +289,5 @@ class Loop:
         )
         progress.variables, progress.anchors = model.variables, np.array(model.anchors)
         progress.mesh, progress.memory = model.settings.as_json(), self.stepper.state()
-        note_best(progress, change, self.problem.maximize is not None)
+        progress.loss += change if self.problem.minimize else -change
+        progress.candidates = ranked([*progress.candidates, self.candidate()])

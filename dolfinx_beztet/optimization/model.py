@@ -8,19 +8,25 @@ import numpy as np
 from mpi4py import MPI
 
 from dolfinx_beztet.accuracy import free_matrices
+from dolfinx_beztet.accuracy.corner_cells import CornerCells, corner_cells
+from dolfinx_beztet.assessment.corners import with_fresh_seeds, with_further_seeds
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.errors import InputError, MeshError, ShapeError
 from dolfinx_beztet.mesh import Quality, measure_quality
+from dolfinx_beztet.mesh.settings import MeshSettings
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.optimization.levels import proper_mesh
-from dolfinx_beztet.optimization.meshing import MeshSettings
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.physics import Motion, Response
 from dolfinx_beztet.physics.cases import conditions_of
 from dolfinx_beztet.physics.distortion import Distortion
+from dolfinx_beztet.physics.stress import stresses_in
 from dolfinx_beztet.response import Place, ShapeResponse
 
 _HOT = 0.8  # the share of a peak above which a place may soon be the peak
+_CORNER_DOUBT = 0.1  # that a new mesh of the loop may leave to rough cells
+_MOST_CORNER_MESHES = 2
 
 
 def best_solid(design: Design, variables: np.ndarray, warn: Callable[[str], None] = lambda text: None) -> Part:
@@ -30,7 +36,8 @@ def best_solid(design: Design, variables: np.ndarray, warn: Callable[[str], None
     try:
         return design.reshape(variables)
     except ShapeError as error:
-        warn(f"The solid's faces are fitted only as roughly as those of the iterations. With a closer fit: {error}")
+        text = f"The solid's faces are fitted only as roughly as those of the iterations. With a closer fit: {error}"
+        warn(Notice("rough-fit", text))
         return design.sketch(variables)
 
 
@@ -91,11 +98,43 @@ class Model:
         """
         calibration, settings = (None, settings) if settings else (self.calibration, self.settings)
         is_open = self.problem.design.is_smooth and self.problem.mesh.size is None
-        if is_open and self._followed and measure_quality(self.bezier).jacobian > 0:
-            settings = replace(settings, focus=self._hot_spots())
+        if self._followed and measure_quality(self.bezier).jacobian > 0:
+            settings = replace(settings, focus=self._hot_spots()) if is_open else settings
+            settings = settings if calibration else with_fresh_seeds(settings, self._corner_cells())
         fresh = Model(self.comm, self.problem, [self.variables], settings, calibration)
         self.retire()
-        return fresh
+        return fresh.resolved()
+
+    def resolved(self, doubt: float = _CORNER_DOUBT, most: int = _MOST_CORNER_MESHES) -> "Model":
+        """This fresh model, or one with fine cells at the singular places where a steering stress may peak.
+
+        `doubt` is the share of a peak that may be left to rough cells, and `most` the number of meshes to try.
+        """
+        model = self
+        for _ in range(0 if self.calibration else most):
+            if (settings := with_further_seeds(model.settings, model._corner_cells(), doubt)) is None:
+                break
+            try:
+                finer = Model(self.comm, self.problem, [self.variables], settings)
+            except MeshError:  # the doubt stays in the estimate of the error
+                break
+            model.retire()
+            model = finer
+        return model
+
+    def _corner_cells(self) -> list[CornerCells]:
+        return [corner_cells(self._followed[name]) for name in self.problem.steering]
+
+    def has_steering_stress(self) -> bool:
+        return any(stresses_in(self._followed[name]) for name in self.problem.steering)
+
+    def has_rough_peak(self) -> bool:
+        """Whether a steering stress peaks in a cell that is too large for its distance from a singular place."""
+        return any(each.is_rough for each in self._corner_cells())
+
+    def has_corner_peak(self) -> bool:
+        """Whether a steering stress is high beside a singular place."""
+        return any(each.afresh for each in self._corner_cells())
 
     def _hot_spots(self) -> list[list[float]]:
         """Where the steering peaks are decided, on a grid so coarse that the last digits do not reach the mesher."""
@@ -152,6 +191,3 @@ class Model:
     def strain_gradient(self) -> np.ndarray:
         """By the variables, of the strain in the worst cells."""
         return self._motion.transpose(self.distortion.strain_gradient())
-
-    def warnings(self) -> list[str]:
-        return [warning for name in self.problem.steering for warning in self._followed[name].warnings()]

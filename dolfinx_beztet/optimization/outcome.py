@@ -1,122 +1,179 @@
-"""From a finished loop to a result: choose the design, and say what is amiss."""
+"""From a loop to a result: run it, choose the design, and have that verified and assessed."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from dolfinx_beztet.accuracy import Probe
+from dolfinx_beztet.accuracy import Probe, Survey, elasticity_of
+from dolfinx_beztet.assessment import Observation, Question, assess, observe
+from dolfinx_beztet.assessment.verification import Verification, verify
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design.radius import Radius, sharpened_hollows
-from dolfinx_beztet.errors import BeztetError
+from dolfinx_beztet.errors import MeshError
+from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.optimization.candidates import Candidate
+from dolfinx_beztet.optimization.choosing import choose_best, safer_than
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model, best_solid
 from dolfinx_beztet.optimization.records import Result, Status
-from dolfinx_beztet.optimization.rounding import move_to, round_dimensions
-from dolfinx_beztet.optimization.verification import enter, examine
+from dolfinx_beztet.optimization.rounding import round_dimensions
+from dolfinx_beztet.physics.corner_distance import corner_distance
+
+type Inspector = Callable[[Model, Observation], None]
 
 _WIDEST_GAP = 1e-4  # of the diagonal
 _MOST_REFINEMENTS = 2  # each multiplies the cost of an iteration by about three
-_LEAST_ITERATIONS = 5  # that must be left, for a refinement to have a chance
+_MOST_RENEWALS = 3  # of a mesh that no longer suits the singular places
+_LEAST_ITERATIONS = 5  # that must be left, for a new mesh to have a chance
 
 
 def finish(
     loop: Loop,
     run: Callable[[Loop], Status],
-    inspect: Callable[[Model, Result], None] = lambda model, result: None,
+    inspect: Inspector = lambda model, seen: None,
     probes: Sequence[Probe] = (),
+    setup: Sequence[str] = (),
 ) -> Result:
-    """Run the loop and verify its result. Where a finer mesh breaks a limit, go on on that mesh. Collective.
+    """Run the loop and assess its result. Where a finer mesh breaks a limit, go on on that mesh. Collective.
 
-    `inspect` gets each result before its verification, which retires the model.
+    `inspect` sees each final mesh before its verification, which retires the model. `setup` are the notices on the
+    problem's statement.
     """
-    problem, refinements = loop.problem, 0
-    while True:
-        result = _conclude(loop, run(loop))
-        inspect(loop.model, result)
-        if result.status == "interrupted":
-            return result
-        verification = examine(loop.model, result.part, probes, retire=True)
-        has_time = result.iterations + _LEAST_ITERATIONS <= problem.optimizer.max_iterations
-        goes_on = result.status == "converged" and has_time and refinements < _MOST_REFINEMENTS
-        broken = verification.broken(result.limits)
-        if not (goes_on and broken and loop.refine(verification.settings)):
-            if broken and result.status == "converged" and not has_time:
-                result.warnings.append(
-                    "Too few iterations were left to go on with a finer mesh. "
-                    "Raise optimizer.max_iterations, and resume the run."
-                )
-            enter(verification, result, problem.optimizer.verify_tolerance)
-            return result
-        names = " and ".join(dict.fromkeys(limit.response for limit in broken))
-        loop.progress.warn(f"A finer mesh broke the limit on {names}, so the run went on with that mesh.")
-        refinements += 1
-
-
-def _conclude(loop: Loop, status: Status) -> Result:
-    """The result at the last design if it converged, else at the best, where the loop's model is left. Collective."""
-    progress, problem = loop.progress, loop.problem
-    warnings = list(progress.warnings)
-    if status != "converged" and progress.best != progress.history[-1].number:
-        try:
-            move_to(loop, progress.best_variables)
-            warnings.append(
-                f"The result is the design of iteration {progress.best}, the best of the run, not the last."
+    for refinements in range(_MOST_REFINEMENTS + 1):
+        status = _run_on_a_suitable_mesh(loop, run)
+        chosen, notices = (loop.candidate(), []) if status == "converged" else choose_best(loop)
+        ending = _Ending(loop, status, chosen, inspect, probes)
+        if (verification := ending.verification) is None or not ending.broken:
+            break
+        if status != "converged":
+            ending = _safer_ending(loop, ending, inspect, probes)
+            break
+        if not _has_time(loop):
+            text = (
+                "Too few iterations were left to go on with a finer mesh. Raise optimizer.max_iterations, and resume."
             )
-        except BeztetError as error:
-            loop.model = Model(loop.model.comm, problem, [progress.variables], loop.model.settings)
-            warnings.append(
-                f"Iteration {progress.best} was better than this last one, but cannot be analysed again. {error}"
+            notices.append(Notice("not-converged", text))
+            break
+        if refinements == _MOST_REFINEMENTS or not loop.refine(verification.settings):
+            break
+        names = " and ".join(dict.fromkeys(limit.response for limit in ending.broken))
+        text = f"A finer mesh broke the limit on {names}, so the run went on with that mesh."
+        loop.progress.warn(Notice("mesh-refined", text))
+    return ending.result([*setup, *loop.progress.notices, *notices])
+
+
+def _has_time(loop: Loop) -> bool:
+    return loop.progress.history[-1].number + _LEAST_ITERATIONS <= loop.problem.optimizer.max_iterations
+
+
+def _run_on_a_suitable_mesh(loop: Loop, run: Callable[[Loop], Status]) -> Status:
+    """A stress that steers must be read in fine cells, and at the corner distance of the shape that it has come to."""
+    status = run(loop)
+    for _ in range(_MOST_RENEWALS):
+        if not (status == "converged" and _has_time(loop) and _is_outdated(loop) and loop.refine(loop.model.settings)):
+            break
+        status = run(loop)
+    return status
+
+
+def _is_outdated(loop: Loop) -> bool:
+    model = loop.model
+    if (elasticity := elasticity_of(model.responses)) is None or not model.has_steering_stress():
+        return False
+    distance = corner_distance(loop.part, elasticity.conditions, elasticity.given_corner_distance)
+    return model.has_rough_peak() or (distance.value < elasticity.corner_distance.value and model.has_corner_peak())
+
+
+def _safer_ending(loop: Loop, ending: "_Ending", inspect: Inspector, probes: Sequence[Probe]) -> "_Ending":
+    """The verifying mesh has the last word on which design is the best."""
+    assert ending.verification is not None
+    readings = ending.verification.readings
+    verified = [limit.excess(readings[limit.response].value) for limit in loop.progress.aims]
+    if (safer := safer_than(loop, ending.chosen, verified)) is None:
+        return ending
+    try:
+        loop.model = Model(loop.model.comm, loop.problem, [safer.variables], loop.model.settings).resolved()
+    except MeshError:
+        return ending
+    return _Ending(loop, ending.status, safer, inspect, probes)
+
+
+class _Ending:
+    """The design at which the loop's model stands: rounded, made a solid, observed and verified. Collective."""
+
+    def __init__(self, loop: Loop, status: Status, chosen: Candidate, inspect: Inspector, probes: Sequence[Probe]):
+        self._loop, self.status, self.chosen = loop, status, chosen
+        problem, is_complete = loop.problem, status != "interrupted"
+        self._notices: list[str] = [*round_dimensions(loop)] if is_complete else []
+        model, part = loop.model, _solid(loop, self._notices)
+        self._variables, self._obstacles = model.variables, loop.stepper.limits()
+        survey, tolerance = Survey(problem.physics, model.variables, probes), problem.optimizer.verify_tolerance
+        self._question = Question(survey, part, tuple(loop.progress.limits), tuple(problem.steering), tolerance)
+        self._seen = observe(survey, model.bezier, model.responses, is_screened=is_complete)
+        inspect(model, self._seen)
+        self.verification: Verification | None = None
+        if is_complete:
+            model.retire()
+            self.verification = verify(survey, self._seen, model.settings, part, problem.steering)
+        self.broken = self.verification.broken(loop.progress.limits, tolerance) if self.verification else []
+
+    def result(self, notices: Sequence[str]) -> Result:
+        progress, problem, variables = self._loop.progress, self._loop.problem, self._variables
+        said = [*notices, *self._notices, *self._obstacles, *self._on_the_run()]
+        assessment = assess(self._question, self._seen, self.verification, said)
+        result = Result(
+            status=self.status,
+            part=self._question.part,
+            dofs=progress.dofs,
+            initial=progress.initial,
+            assessment=assessment,
+            objective=problem.objective,
+            maximize=problem.maximize is not None,
+            variables=variables,
+            history=progress.history,
+            limited_by=[*self._obstacles, *problem.design.explain_bounds(variables)],
+            dimensions={
+                each.name: {"initial": float(problem.design.start[each.index]), "final": float(variables[each.index])}
+                for each in problem.design.named
+            },
+        )
+        is_kept = all(not limit.is_broken(assessment.values[limit.response]) for limit in assessment.limits)
+        if self.status in ("stalled", "infeasible"):
+            return replace(result, status="stalled" if is_kept else "infeasible")
+        return replace(result, status="infeasible") if self.status == "converged" and self.broken else result
+
+    def _on_the_run(self) -> list[Notice]:
+        progress, notices = self._loop.progress, []
+        if self.chosen.number != progress.history[-1].number:
+            text = f"The result is the design of iteration {self.chosen.number}, the best of the run, not the last."
+            notices.append(Notice("earlier-design", text))
+        if progress.calibration:
+            notices.append(
+                Notice("draft-mesh", "The run ended on its coarse draft mesh, so the final values are rough.")
             )
-    if status != "interrupted":
-        warnings += round_dimensions(loop)
-    design, variables = problem.design, loop.model.variables
-    part, final = _solid(loop, warnings), loop.model.values()
-    is_free_form = len(design.named) < len(variables)
-    if is_free_form and not any(isinstance(loop.model.responses[name], Radius) for name in problem.steering):
-        warnings += sharpened_hollows(design, part)
-    obstacles = loop.stepper.limits()
-    warnings += loop.model.warnings() + obstacles
-    if progress.calibration:
-        warnings.append("The run ended on its coarse draft mesh, so the final values are rough.")
-    if status in ("stalled", "infeasible"):
-        cause = progress.obstacle or "Further steps changed next to nothing."
-        warnings.append(f"The run stopped short of a proven optimum. {cause}")
-    if status == "max_iterations":
-        warnings.append("The run ended before it converged. Raise optimizer.max_iterations, and resume it.")
-    warnings += [
-        f"The limit on {limit.response} is broken: {final[limit.response]:.6g} against a {limit.side} of "
-        f"{limit.value:.6g}. Ease the limit, or give the design more room."
-        for limit in progress.limits
-        if limit.is_broken(final[limit.response])
-    ]
-    return Result(
-        status=status,
-        part=part,
-        dofs=progress.dofs,
-        initial=progress.initial,
-        final=final,
-        objective=problem.objective,
-        maximize=problem.maximize is not None,
-        limits=tuple(progress.limits),
-        variables=variables,
-        history=progress.history,
-        limited_by=[*obstacles, *design.explain_bounds(variables)],
-        dimensions={
-            named.name: {"initial": float(design.start[named.index]), "final": float(variables[named.index])}
-            for named in design.named
-        },
-        warnings=list(dict.fromkeys(warnings)),
-    )
+        if self.status in ("stalled", "infeasible"):
+            cause = progress.obstacle or "Further steps changed next to nothing."
+            cure = " Ease the limits, or give the design more room." * (self.status == "infeasible")
+            notices.append(Notice("stalled", f"The run stopped short of a proven optimum. {cause}{cure}"))
+        if self.status == "max_iterations":
+            text = "The run ended before it converged. Raise optimizer.max_iterations, and resume it."
+            notices.append(Notice("not-converged", text))
+        return notices
 
 
-def _solid(loop: Loop, warnings: list[str]) -> Part:
-    """The solid of the model's design. Gaps that a CAD system may refuse are a warning."""
-    design = loop.problem.design
-    part = best_solid(design, loop.model.variables, warnings.append)
+def _solid(loop: Loop, notices: list[str]) -> Part:
+    """The solid of the model's design. Gaps that a CAD system may refuse are a notice, as are hollows grown sharp."""
+    problem, model, design = loop.problem, loop.model, loop.problem.design
+    part = best_solid(design, model.variables, notices.append)
     if part.tolerance > max(_WIDEST_GAP * part.diagonal, 1.5 * design.part.tolerance):
-        warnings.append(
+        text = (
             f"The solid's faces meet only within {part.tolerance:.2g} {part.unit}, so a CAD system may need to sew "
             "them. A higher design.squeeze or optimizer.smoothing gives faces that are easier to fit."
         )
-    exported = design.export(loop.model.variables, part)
+        notices.append(Notice("wide-gaps", text))
+    exported = design.export(model.variables, part)
     if part is not design.part:  # whose own warnings are about its file
-        warnings += exported.warnings
+        notices += exported.warnings
+    is_free_form = len(design.named) < len(model.variables)
+    if is_free_form and not any(isinstance(model.responses[name], Radius) for name in problem.steering):
+        notices += sharpened_hollows(design, exported)
     return exported

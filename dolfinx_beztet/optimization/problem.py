@@ -7,12 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from dolfinx_beztet.assessment import Limit
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.errors import InputError, require_choice
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.mesh.settings import MeshSettings, Unset
 from dolfinx_beztet.mma import Settings
-from dolfinx_beztet.optimization.meshing import MeshSettings, Unset
-from dolfinx_beztet.optimization.records import Limit
 from dolfinx_beztet.physics import Response
 from dolfinx_beztet.plain import store_plainly
 

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.optimization.checkpoint import read_checkpoint, write_checkpoint
-from dolfinx_beztet.optimization.records import Iteration, Limit
+from dolfinx_beztet.assessment import Limit
+from dolfinx_beztet.notices import Notice, as_notices
+from dolfinx_beztet.optimization.candidates import Candidate
+from dolfinx_beztet.optimization.checkpoint import CHECKPOINT_FORMAT, read_checkpoint, write_checkpoint
+from dolfinx_beztet.optimization.records import Iteration
 from dolfinx_beztet.optimization.steppers import Method
 
 
@@ -23,16 +26,16 @@ class Progress:
     scaled_at: float  # the size of the objective for which its scale was chosen
     variables: np.ndarray
     anchors: np.ndarray  # see Model
-    best_variables: np.ndarray
     tolerance: float | None  # against which the small changes were counted
     proper_mesh: dict[str, Any] | None  # the settings to turn to, while the run is on a draft
     method: Method
     memory: dict[str, np.ndarray] = field(default_factory=dict)  # of that method
     mesh: dict[str, Any] | None = None  # the settings of the present mesh; the first format had none
     calibration: dict[str, float] = field(default_factory=dict)  # of the draft mesh, while the run is on it
-    is_released: bool = False  # begun under the first format, and so with `Design.as_released`
-    best: int = 0
-    since_best: float = 0.0  # the sum of the objective's changes since, each on one mesh
+    first_format: int = CHECKPOINT_FORMAT  # under which the run began, which decides what its case means
+    is_migrated: bool = False  # its stresses were read without a corner distance, until the run is resumed
+    candidates: list[Candidate] = field(default_factory=list)  # the best first
+    loss: float = 0.0  # of the latest design: see Candidate
     history: list[Iteration] = field(default_factory=list)
     mesh_since: int = 0  # the iteration from which the meshes are as fine as now
     small_changes: int = 0  # in a row
@@ -42,10 +45,14 @@ class Progress:
     next_remesh: int = 0  # the first iteration at which to try again, after one has failed
     obstacle: str = ""  # why the latest step had to be shortened
     is_stuck: bool = False
-    warnings: list[str] = field(default_factory=list)
+    notices: tuple[Notice, ...] = ()  # on the run itself: none of them bears on the verdict
 
-    def warn(self, *warnings: str) -> None:
-        self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
+    @property
+    def aims(self) -> list[Limit]:
+        return [limit.aim for limit in self.limits]
+
+    def warn(self, *notices: str) -> None:
+        self.notices = as_notices([*self.notices, *notices])
 
     def save(self, path: Path, fingerprint: str) -> None:
         write_checkpoint(path, fingerprint, self)

@@ -1,20 +1,17 @@
 """What an optimisation reports: a record per iteration, and its result."""
 
-from collections.abc import Collection
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from dolfinx_beztet.accuracy import Estimate
+from dolfinx_beztet.assessment import Assessment
+from dolfinx_beztet.assessment.record import Verdict
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.physics.review import Review
-from dolfinx_beztet.response import Place
+from dolfinx_beztet.notices import Notice
 
 type Status = Literal["analyzed", "converged", "max_iterations", "infeasible", "stalled", "interrupted"]
-
-# The share of its scale by which a limit may be passed and still count as kept.
-FEASIBILITY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,87 +31,52 @@ class Iteration:
 
 
 @dataclass(frozen=True)
-class Limit:
-    """One side of a constraint, as a number."""
-
-    response: str
-    side: Literal["max", "min"]
-    value: float
-    scale: float
-
-    def excess(self, response: float) -> float:
-        """By what share of the scale the limit is broken; negative while it is kept."""
-        return (response - self.value) / self.scale * (1 if self.side == "max" else -1)
-
-    def is_broken(self, response: float) -> bool:
-        return self.excess(response) > FEASIBILITY
-
-    def is_active(self, response: float) -> bool:
-        return self.excess(response) > -2e-3
-
-
-@dataclass
 class Result:
     """The outcome of an analysis or an optimisation. Every rank holds the same."""
 
     status: Status
     part: Part
     dofs: int
-    initial: dict[str, float]
-    final: dict[str, float]
-    verified: dict[str, float] = field(default_factory=dict)  # on a fresh and finer mesh of the exported solid
+    initial: Mapping[str, float]
+    assessment: Assessment  # of `part`
     objective: str | None = None  # the name of its response
     maximize: bool = False
-    limits: tuple[Limit, ...] = ()
     variables: np.ndarray = field(default_factory=lambda: np.empty(0))
-    history: list[Iteration] = field(default_factory=list)
+    history: Sequence[Iteration] = ()
     limited_by: list[str] = field(default_factory=list)  # what holds the final design, and which keys would free it
-    warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
-    # The distance of `final` from the exact value, over the larger of the two; None where there is no finite limit.
-    errors: dict[str, float | None] = field(default_factory=dict)
-    unbounded: dict[str, str] = field(default_factory=dict)  # why each of those has none
-    refuted: tuple[Limit, ...] = ()  # the limits that `verified` breaks
     dimensions: dict[str, dict[str, float]] = field(default_factory=dict)  # by name: "initial" and "final"
-    places: dict[str, Place] = field(default_factory=dict)  # where each final peak is decided
-    review: Review = field(default_factory=Review)  # of a case's load cases
     worse: list[str] = field(default_factory=list)  # what got worse, limited or not; if the run has an output folder
 
-    def is_kept(self, limit: Limit) -> bool:
-        """On the final mesh, and on the verifying one."""
-        return not limit.is_broken(self.final[limit.response]) and limit not in self.refuted
+    @property
+    def verdict(self) -> Verdict:
+        return self.assessment.verdict
 
-    def note_errors(self, estimate: Estimate, quiet: Collection[str] = ()) -> None:
-        """Take the errors over, and warn of large ones and of responses with no finite limit.
+    @property
+    def final(self) -> dict[str, float]:
+        return dict(self.assessment.values)
 
-        Those in `quiet` need no such warning, unless there is a limit on them.
-        """
-        self.errors, self.unbounded = estimate.errors, estimate.unbounded
-        self.warnings += estimate.warnings()
-        limited = {limit.response for limit in self.limits}
-        for name in self.final:
-            if name in self.unbounded and (name in limited or name not in quiet):
-                claim = "The limit on it holds" if name in limited else "Its value holds"
-                cure = "Spread the force over a face"
-                if name in estimate.singular:
-                    cure = "Round the place off, or leave it out with a box in `exclude`"
-                self.warnings.append(
-                    f"{name} has no finite limit as the mesh is refined, since {self.unbounded[name]}. "
-                    f"{claim} for this mesh alone. {cure}, if that value matters."
-                )
+    @property
+    def verified(self) -> dict[str, float]:
+        return dict(self.assessment.verified)
 
-    def note_broken_limits(self) -> None:
-        self.warnings += [
-            f"The limit on {limit.response} is broken: {self.final[limit.response]:.6g} against a {limit.side} of "
-            f"{limit.value:.6g}."
-            for limit in self.limits
-            if limit.is_broken(self.final[limit.response])
-        ]
+    @property
+    def errors(self) -> dict[str, float | None]:
+        return dict(self.assessment.errors)
+
+    @property
+    def notices(self) -> list[Notice]:
+        return list(self.assessment.notices)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notices' texts."""
+        return list(map(str, self.assessment.notices))
 
     @property
     def steering(self) -> list[str]:
         """The objective and the responses with a limit."""
-        names = [self.objective, *(limit.response for limit in self.limits)]
+        names = [self.objective, *(limit.response for limit in self.assessment.limits)]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     @property

@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from dolfinx_beztet.design.named import multiples
 from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.scaling import sharpness_at
 
@@ -15,20 +16,20 @@ _REACHES = (1, 2, 4)  # in steps from the optimum: first just up or down, then f
 _ROUNDING = 1e-9  # the share by which a limit that is met exactly may seem broken
 
 
-def round_dimensions(loop: Loop) -> list[str]:
-    """Move the loop's model to the best rounded design that keeps the limits. Returns warnings. Collective.
+def round_dimensions(loop: Loop) -> list[Notice]:
+    """Move the loop's model to the best rounded design that keeps the limits. Collective.
 
     A small integer program picks it by the gradients. Each pick is analysed, and what that shows corrects the next.
     """
     if not any(variable.step for variable in loop.problem.design.named):
         return []
-    choices, limits = _Choices(loop), loop.progress.limits
+    choices = _Choices(loop)
     best, least = choices.optimum, np.inf
     for _, candidate in zip(range(_MOST_ANALYSES), choices, strict=False):
         try:
             loop.problem.design.reshape(candidate)
-            move_to(loop, candidate)
-            excesses = np.array([limit.excess(loop.model.value(limit.response)) for limit in limits])
+            loop.move_to(candidate)
+            excesses = np.array(loop.excesses())
         except (ShapeError, MeshError, SolverError):
             choices.forbid(candidate)
             continue
@@ -37,19 +38,12 @@ def round_dimensions(loop: Loop) -> list[str]:
         choices.correct(candidate, excesses)
         if excesses.max() < least:
             best, least = candidate, excesses.max()
-    move_to(loop, best)
+    loop.move_to(best)
     if np.isinf(least):
-        return ["No multiples of `step` near the optimum give a valid solid, so nothing is rounded. Lower `step`."]
-    return ["No multiples of `step` near the optimum keep the limits. The result comes closest. Lower `step`."]
-
-
-def move_to(loop: Loop, variables: np.ndarray) -> None:
-    """Analyse another design than the last, on a fresh mesh if the loop's cannot follow. Collective."""
-    model = loop.model
-    quality = model.move(variables)
-    if quality.jacobian <= 0 or quality.distortion > loop.problem.mesh.max_distortion:
-        loop.model = model.remeshed()
-    loop.model.values()
+        outcome = "give a valid solid, so nothing is rounded"
+    else:
+        outcome = "keep the limits. The result comes closest"
+    return [Notice("not-rounded", f"No multiples of `step` near the optimum {outcome}. Lower `step`.")]
 
 
 class _Choices:
@@ -69,14 +63,14 @@ class _Choices:
 
         costs = slopes(problem.objective) * (1 if problem.minimize else -1)
         self._costs = costs / (np.abs(costs).max() or 1)
-        limits = loop.progress.limits
+        limits = loop.progress.aims
         self._slopes = np.reshape(
             [slopes(limit.response) * (limit.excess(1) - limit.excess(0)) for limit in limits],
             (len(limits), len(stepped)),
         )
         # Each row says that `row @ counts + offset` may not be positive.
         self._rows, self._offsets = [np.zeros(len(stepped))], [0.0]
-        self.correct(self.optimum, np.array([limit.excess(model.value(limit.response)) for limit in limits]))
+        self.correct(self.optimum, np.array(loop.excesses()))
 
     def __iter__(self) -> Iterator[np.ndarray]:
         is_first = True

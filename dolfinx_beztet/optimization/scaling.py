@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dolfinx_beztet.assessment import FEASIBILITY, Limit
 from dolfinx_beztet.design import Gauge
 from dolfinx_beztet.optimization.model import Model
-from dolfinx_beztet.optimization.records import FEASIBILITY, Limit
 
 # A blunt stand-in for a peak finds the way, and a sharp one finds the end of it.
 FIRST_SHARPNESS = 16.0

@@ -1,18 +1,23 @@
 """The model and the progress with which a loop starts: anew, or from a checkpoint. Everything is collective."""
 
+from dataclasses import replace
+
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy import DEFAULT_MEMORY
+from dolfinx_beztet.accuracy import DEFAULT_MEMORY, Survey, elasticity_of
+from dolfinx_beztet.assessment import Limit
+from dolfinx_beztet.assessment.refinement import CORNER_DOUBT, MOST_CORNER_MESHES, analyze
 from dolfinx_beztet.errors import InputError, MeshError, SolverError
+from dolfinx_beztet.mesh.settings import MeshSettings, refusing_unmeshable
+from dolfinx_beztet.notices import Notice, as_notices
 from dolfinx_beztet.optimization.levels import draft_mesh, drafted_iterations, proper_mesh
-from dolfinx_beztet.optimization.meshing import MeshSettings, refusing_unmeshable
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.optimization.refinement import accurate_mesh
 from dolfinx_beztet.optimization.scaling import find_scales, local_limits
 from dolfinx_beztet.optimization.stopping import forget_changes
+from dolfinx_beztet.physics.stress import PeakStress, stresses_in
 
 _WIDEST_CALIBRATION = 3.0  # a draft that is further off than this factor would lead the design astray
 
@@ -22,23 +27,43 @@ def first_model(comm: MPI.Comm, problem: Problem, memory: float = DEFAULT_MEMORY
 
     A smooth design is refined only on request: its peaks move so far that the first mesh says little about them.
     """
-    settings, warnings = proper_mesh(problem), list[str]()
+    settings, notices = proper_mesh(problem), list[Notice]()
     if problem.mesh.accuracy or (problem.mesh.target and not problem.design.is_smooth):
-        settings, warnings = accurate_mesh(comm, problem, settings, memory)
+        names = [*problem.steering, "compliance"]
+        analysis = analyze(
+            comm, problem.design.part, Survey(problem.physics), settings, memory, names, judges_all=False
+        )
+        settings, notices = analysis.settings, analysis.notices
+        analysis.release()
     with refusing_unmeshable():
         model = Model(comm, problem, (), settings)
-    model.bezier.warnings += tuple(warnings)
+    model = model.resolved(CORNER_DOUBT, MOST_CORNER_MESHES)
+    model.bezier.warnings += tuple(notices)
     return model
+
+
+def _limits(model: Model) -> list[Limit]:
+    """From a model of the initial design."""
+    return [
+        _clear_of_yield(model, limit)
+        for item in model.problem.constraints
+        for limit in item.limits(model.value(item.response), model.floor(item.response))
+    ]
+
+
+def _clear_of_yield(model: Model, limit: Limit) -> Limit:
+    """A finer mesh may pass a limit by the tolerance, but a stress that it finds above yield fails the part."""
+    elasticity = elasticity_of(model.responses)
+    strength = elasticity and elasticity.material.yield_
+    if not strength or type(model.responses[limit.response]) is not PeakStress or limit.side == "min":
+        return limit
+    margin = model.problem.optimizer.verify_tolerance - limit.excess(strength)
+    return replace(limit, margin=margin) if margin > 0 and limit.excess(strength) > -1e-9 else limit
 
 
 def begin(model: Model) -> tuple[Model, Progress]:
     """From a model of the initial design on the proper mesh."""
-    problem, start, initial = model.problem, model.variables, model.values()
-    limits = [
-        limit
-        for item in problem.constraints
-        for limit in item.limits(initial[item.response], model.floor(item.response))
-    ]
+    problem, start, initial, limits = model.problem, model.variables, model.values(), _limits(model)
     local = local_limits(model, limits)
     for limit, gauge in local.items():
         gauge.check_reachable(limit.value)
@@ -51,11 +76,10 @@ def begin(model: Model) -> tuple[Model, Progress]:
         scaled_at=abs(initial[problem.objective]),
         variables=start,
         anchors=start[None],
-        best_variables=start,
         method="sqp" if problem.design.is_smooth or local else "mma",
         tolerance=problem.stopping.tolerance,
         proper_mesh=None,
-        warnings=[*problem.design.warnings, *model.bezier.warnings, *model.warnings()],
+        notices=as_notices(model.bezier.warnings),
     )
     if drafted_iterations(problem) and (draft := _calibrated_draft(model)) is not None:
         progress.proper_mesh, progress.calibration = model.settings.as_json(), draft.calibration
@@ -83,7 +107,7 @@ def _calibrated_draft(model: Model) -> Model | None:
 
 
 def resume(model: Model, progress: Progress) -> tuple[Model, Progress]:
-    """From any model of the problem, which is retired."""
+    """From a model of the initial design, which is retired."""
     problem = model.problem
     if progress.signature is None and len(progress.variables) == len(problem.design.start):
         progress.signature = problem.design.signature
@@ -95,6 +119,8 @@ def resume(model: Model, progress: Progress) -> tuple[Model, Progress]:
     if problem.stopping.tolerance != progress.tolerance:
         forget_changes(progress)
         progress.tolerance = problem.stopping.tolerance
+    if progress.is_migrated:
+        _migrate(model, progress)
     local = local_limits(model, progress.limits)
     functions = len(progress.limits) - len(local) + 2  # with the objective and the distortion
     if local and (progress.method == "mma" or len(progress.memory["gradients"]) != functions):
@@ -106,3 +132,13 @@ def resume(model: Model, progress: Progress) -> tuple[Model, Progress]:
         # Another version of Gmsh may give another mesh, which need not survive the same motion.
         model = model.remeshed()
     return model, progress
+
+
+def _migrate(model: Model, progress: Progress) -> None:
+    """Formats 1 and 2 had no corner distance. A limit of a share of the initial stress stays that share."""
+    stresses = [name for name in progress.initial if name in model.responses and stresses_in(model.responses[name])]
+    progress.initial |= {name: model.value(name) for name in stresses}
+    pairs = zip(progress.limits, _limits(model), strict=True)
+    progress.limits = [replace(new, margin=0.0) if old.response in stresses else old for old, new in pairs]
+    if model.problem.maximize:
+        progress.candidates = [replace(each, loss=-each.loss) for each in progress.candidates]

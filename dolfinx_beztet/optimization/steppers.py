@@ -9,6 +9,7 @@ import numpy as np
 
 from dolfinx_beztet.design.obstacles import Obstacles
 from dolfinx_beztet.mma import MMA
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.scaling import ScaledProblem
@@ -138,12 +139,13 @@ class _Sliding(Stepper):
         return self._sqp.state()
 
     def limits(self) -> list[str]:
-        found = self._obstacles.explain(self._sqp.held)
+        found: list[str] = [*self._obstacles.explain(self._sqp.held)]
         if self._sqp.multipliers[-1] > 0:
-            found.append(
+            text = (
                 "The design is held by the distortion of its mesh, which could not be made afresh. "
                 "Another mesh.size or a larger mesh.max_distortion would let it go further."
             )
+            found.append(Notice("held-by-mesh", text))
         return found
 
     def _extended(self, values: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""When a run ends, under which status, and which of its designs is the best."""
+"""When a run ends, and under which status."""
 
+from dolfinx_beztet.assessment import FEASIBILITY
 from dolfinx_beztet.optimization.problem import OptimizerSettings
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.optimization.records import FEASIBILITY, Status
+from dolfinx_beztet.optimization.records import Status
 
 _SMALL_CHANGES_TO_CONVERGE = 3
 _FRUITLESS_TO_STALL = 10
@@ -29,7 +30,7 @@ def forget_changes(progress: Progress) -> None:
     progress.is_stuck = False
 
 
-def verdict(progress: Progress, settings: OptimizerSettings, is_sharp: bool) -> Status | None:
+def final_status(progress: Progress, settings: OptimizerSettings, is_sharp: bool) -> Status | None:
     """The status if the run is over."""
     latest = progress.history[-1]
     if latest.violation <= FEASIBILITY:
@@ -40,7 +41,7 @@ def verdict(progress: Progress, settings: OptimizerSettings, is_sharp: bool) -> 
         if is_sharp and is_optimal and progress.small_changes >= _SMALL_CHANGES_TO_CONVERGE:
             return "converged"
     if progress.is_stuck or progress.fruitless >= _FRUITLESS_TO_STALL or (is_sharp and _is_out_of_reach(progress)):
-        return "stalled" if progress.history[progress.best].violation <= FEASIBILITY else "infeasible"
+        return "stalled" if progress.candidates[0].is_feasible else "infeasible"
     return "max_iterations" if latest.number >= settings.max_iterations else None
 
 
@@ -49,16 +50,3 @@ def _is_out_of_reach(progress: Progress) -> bool:
     violations = [record.violation for record in progress.history[progress.mesh_since :]]
     earlier = min(violations[:-_FRUITLESS_TO_STALL], default=float("inf"))
     return min(violations) > max(FEASIBILITY, 0.99 * earlier)
-
-
-def note_best(progress: Progress, change: float, maximize: bool) -> None:
-    """A design that keeps the constraints beats any that does not; then the objective, or the violation, decides.
-
-    The objective is followed by the `change` of each step on its own mesh, so that no remesh can decide.
-    """
-    latest, best = progress.history[-1], progress.history[progress.best]
-    progress.since_best += change
-    loss = -progress.since_best if maximize else progress.since_best
-    is_better = (max(latest.violation, FEASIBILITY), loss) <= (max(best.violation, FEASIBILITY), 0)
-    if is_better or latest.number == progress.mesh_since:
-        progress.best, progress.best_variables, progress.since_best = latest.number, progress.variables, 0.0

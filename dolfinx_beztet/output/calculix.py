@@ -15,7 +15,7 @@ from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.files import write_atomically
 from dolfinx_beztet.mesh import default_size
 from dolfinx_beztet.optimization import MeshSettings
-from dolfinx_beztet.output.folder import make_folder
+from dolfinx_beztet.output.folder import make_folder, refuse_overwriting
 from dolfinx_beztet.parallel import on_root
 from dolfinx_beztet.physics.cases import UNNAMED
 from dolfinx_beztet.physics.load_case import BasicCase, LoadCase
@@ -39,6 +39,7 @@ def _export(case: Case, folder: Path, overwrite: bool) -> Path:
         raise InputError("The case has no load and names no frequency, so CalculiX has nothing to solve. Add either.")
     _check_steps(case)
     path = make_folder(folder) / "case.inp"
+    refuse_overwriting(case.inputs, [path])
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Name another folder with --out, or replace the file with --overwrite.")
     bezier = _quadratic_mesh(case).create(MPI.COMM_SELF, case.part)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.accuracy import case_reading, probe_names
+from dolfinx_beztet.assessment.review import Review
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.findings import Findings, mode_name
 from dolfinx_beztet.output.study import Study
@@ -22,7 +23,6 @@ from dolfinx_beztet.output.wording import (
 )
 from dolfinx_beztet.physics.cases import UNNAMED
 from dolfinx_beztet.physics.measures import von_mises
-from dolfinx_beztet.physics.review import Review
 from dolfinx_beztet.physics.units import SYSTEMS
 from dolfinx_beztet.response import Place, vector_text
 
@@ -73,10 +73,11 @@ class Comparison:
     def __init__(self, study: Study, result: Result, before: Findings | None, after: Findings | None) -> None:
         self._study, self._result, self._system = study, result, SYSTEMS[study.part.unit]
         self._initial = {} if before is None else result.initial
-        self._was, self._is = (Review() if each is None else each.review for each in (before, after))
+        self._was, self._is = Review() if before is None else before.review, result.assessment.review
         self.mass = self._mass(is_compared=before is not None)
         self.responses = [self._response(name) for name in result.final]
-        self.margins = list(self._margins())
+        self.margins = list(self._margins(before))
+        self.stress = self._stress()
         self.cases = list(self._cases())
         self.reactions = list(self._reactions())
         self.frequencies = list(self._frequencies(before, after)) if after else []
@@ -109,13 +110,13 @@ class Comparison:
     def _response(self, name: str) -> Entry:
         study, result = self._study, self._result
         way = _WORSE_WAYS.get(kind_name(study, name) or "", UP)
-        sides = {limit.side for limit in result.limits if limit.response == name}
+        sides = {limit.side for limit in result.assessment.limits if limit.response == name}
         if name == result.objective:
             way = DOWN if result.maximize else UP
         elif len(sides) == 1:
             way = UP if sides == {"max"} else DOWN
         values = self._initial.get(name), result.final[name]
-        error, place = error_text(result.errors, name), result.places.get(name)
+        error, place = error_text(result.errors, name), result.assessment.places.get(name)
         return Entry(label_of(study, name), unit_of(study, name), *values, error, way, place, name)
 
     def _case_error(self, case: str, key: str) -> str:
@@ -124,18 +125,25 @@ class Comparison:
     def _of_case(self, label: str, case: str) -> str:
         return f"{label}, case {case or UNNAMED}" if len(self._is.cases) > 1 else label
 
-    def _margins(self) -> Iterator[Entry]:
+    def _margins(self, before: Findings | None) -> Iterator[Entry]:
         was, now = self._was, self._is
         if now.governing is not None and now.safety_factor is not None:
-            error, place = self._case_error(now.governing, "stress"), now.cases[now.governing].stress_place
+            error, place = self._case_error(now.governing, "stress"), now.cases[now.governing].judged_place
             yield Entry("Safety factor against yield", Unit(), was.safety_factor, now.safety_factor, error, DOWN, place)
-        if now.buckling is not None and now.buckling.is_bound:
-            yield Entry("Buckling factor, at least", Unit(), None, now.buckling.factor, "a lower bound", DOWN)
-        elif now.buckling is not None:
-            before = None if was.buckling is None else was.buckling.factor
-            same = (each.error for each in self.responses if each.after == now.buckling.factor)
-            error = next(same, error_text({}, ""))
-            yield Entry("Buckling factor", Unit(), before, now.buckling.factor, error, DOWN, now.buckling.place)
+        if (buckling := self._result.assessment.buckling) is not None and buckling.is_bound:
+            yield Entry("Buckling factor, at least", Unit(), None, buckling.factor, "a lower bound", DOWN)
+        elif buckling is not None:
+            initial = before.buckling.factor if before and before.buckling else None
+            error = error_text({} if buckling.error is None else {"": buckling.error}, "")
+            yield Entry("Buckling factor", Unit(), initial, buckling.factor, error, DOWN, buckling.place)
+
+    def _stress(self) -> Entry | None:
+        """The worst of all load cases, on the best mesh."""
+        if (name := self._is.governing) is None:
+            return None
+        case, was = self._is.cases[name], max((each.stress for each in self._was.cases.values()), default=None)
+        label = self._of_case("Peak von Mises stress" + ", verified" * (case.verified_stress is not None), name)
+        return Entry(label, Unit(self._system.stress), was, case.judged_stress, self._case_error(name, "stress"))
 
     def _cases(self) -> Iterator[Entry]:
         system = self._system

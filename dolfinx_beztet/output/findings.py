@@ -1,6 +1,6 @@
 """All that the outputs take from one solved mesh, so that the mesh can be freed. Everything is collective."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import comb
 from pathlib import Path
@@ -10,10 +10,13 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from dolfinx_beztet.accuracy import probe_fields
+from dolfinx_beztet.accuracy import elasticity_of
+from dolfinx_beztet.accuracy.readings import exclusion_of
+from dolfinx_beztet.assessment import Observation
+from dolfinx_beztet.assessment.review import Review
+from dolfinx_beztet.assessment.screening import BucklingFactor
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.element import nodes, tabulate
-from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.output.snapshot import SharedNodes, Snapshot
 from dolfinx_beztet.output.study import Study
@@ -22,9 +25,7 @@ from dolfinx_beztet.physics import Elasticity, Response, State
 from dolfinx_beztet.physics.buckling import Buckling
 from dolfinx_beztet.physics.cases import UNNAMED
 from dolfinx_beztet.physics.kinds.frequency import FrequencyKind
-from dolfinx_beztet.physics.kinds.kind import SIDES
 from dolfinx_beztet.physics.measures import von_mises
-from dolfinx_beztet.physics.review import Review, review, screened, screening
 from dolfinx_beztet.physics.sampling import Sampler, cell_nodes, sample_points
 from dolfinx_beztet.response import Place
 
@@ -53,7 +54,9 @@ class Findings:
     """Only rank 0 has the points and the fields' values."""
 
     review: Review
-    probes: list[dict[str, Any]]  # as in result.json
+    buckling: BucklingFactor | None
+    probes: Sequence[Mapping[str, Any]]  # as in result.json
+    has_exclusion: bool  # whether the stresses of the load cases leave places out
     frequencies: dict[str | None, np.ndarray]  # at rest, or by the load case that prestresses the part
     mesh: dict[str, Any]  # its cells, degree, unknowns and gap
     lattice: SharedNodes
@@ -67,38 +70,25 @@ class Findings:
         return self.lattice.snapshot(self.points, np.max(stresses, axis=0) if stresses else None, change)
 
 
-def elasticity_of(responses: Mapping[str, Response]) -> Elasticity | None:
-    return getattr(responses, "elasticity", None)
-
-
 def take_findings(
-    study: Study,
-    bezier: BezierMesh,
-    responses: Mapping[str, Response],
-    variables: np.ndarray | None = None,
-    is_screened: bool = False,
+    study: Study, seen: Observation, responses: Mapping[str, Response], variables: np.ndarray | None = None
 ) -> Findings:
-    """Of the mesh's present shape, which is that of the design's `variables` if they are given.
-
-    `is_screened` looks for buckling even if no response does.
-    """
-    reviewed, probes, frequencies = Review(), [], {}
+    """Of the observed shape, which is that of the design's `variables` if they are given."""
+    bezier, frequencies = seen.bezier, {}
     fields = list(_state_fields(bezier, responses))
     if (elasticity := elasticity_of(responses)) is not None:
-        reviewed, buckling = review(elasticity, study.exclude), _named_buckling(study, responses)
-        if lowest := _lowest_buckling(study, responses) or (screening(elasticity) if is_screened else None):
-            reviewed = screened(reviewed, elasticity, lowest)
-            buckling = buckling or (lowest if reviewed.buckling else None)
-        probes = list(_probes(study, elasticity))
         frequencies = {case: elasticity.frequencies(count, case) for case, count in _wanted_modes(study).items()}
-        fields += [*_static_fields(elasticity, reviewed), *_mode_fields(elasticity, frequencies, buckling)]
+        fields += [*_static_fields(elasticity, seen.review), *_vibration_fields(elasticity, frequencies)]
+        fields += _buckling_fields(seen, responses)
     if variables is not None and study.design is not None:
         fields.append(PicturedField("change", "", _shape_change(bezier, study.design, variables)))
     cells = bezier.mesh.topology.index_map(3).size_global
     lattice = SharedNodes(bezier, _picture_degree(bezier, cells, fields))
     return Findings(
-        reviewed,
-        probes,
+        seen.review,
+        seen.screening.lowest,
+        seen.probes,
+        exclusion_of(responses) is not None,
         frequencies,
         {"cells": cells, "degree": bezier.degree, "unknowns": bezier.unknowns, "gap": bezier.gap},
         lattice,
@@ -170,35 +160,25 @@ def _wanted_modes(study: Study) -> dict[str | None, int]:
     return wanted
 
 
-def _mode_fields(
-    elasticity: Elasticity, frequencies: Mapping[str | None, np.ndarray], buckling: Buckling | None
-) -> Iterator[PicturedField]:
+def _vibration_fields(elasticity: Elasticity, frequencies: Mapping[str | None, np.ndarray]) -> Iterator[PicturedField]:
     for case, values in frequencies.items():
         for index, shape in enumerate(elasticity.mode_shapes(len(values), case)):
             yield PicturedField(
                 "vibration", mode_name(index + 1, case), _samples(elasticity.bezier, shape), values[index]
             )
-    for case, factor, is_bound, shape in buckling.modes() if buckling else ():
-        if not is_bound:
-            yield PicturedField("buckling", case, _samples(elasticity.bezier, shape), factor)
+
+
+def _buckling_fields(seen: Observation, responses: Mapping[str, Response]) -> list[PicturedField]:
+    """The modes of the response that is the lowest factor, or else of the first, or else of the screening."""
+    modes = seen.screening.modes
+    named = next((each for each in responses.values() if isinstance(each, Buckling)), None)
+    if named is not None and seen.screening.response is None:
+        modes = tuple((case, factor, shape) for case, factor, is_bound, shape in named.modes() if not is_bound)
+    return [PicturedField("buckling", case, _samples(seen.bezier, shape), factor) for case, factor, shape in modes]
 
 
 def mode_name(number: int, case: str | None) -> str:
     return f"mode {number}" + ("" if case is None else f", under {case or 'the loads'}")
-
-
-def _named_buckling(study: Study, responses: Mapping[str, Response]) -> Buckling | None:
-    """The response to picture: one of all load cases, or else the first."""
-    named = (each for each in responses.values() if isinstance(each, Buckling))
-    return _lowest_buckling(study, responses) or next(named, None)
-
-
-def _lowest_buckling(study: Study, responses: Mapping[str, Response]) -> Buckling | None:
-    """The lowest factor of all load cases, if that is among the case's responses."""
-    for name, request in study.requests.items():
-        if isinstance(response := responses[name], Buckling) and request.keys.keys() <= set(SIDES):
-            return response
-    return None
 
 
 def _state_fields(bezier: BezierMesh, responses: Mapping[str, Response]) -> Iterator[PicturedField]:
@@ -223,17 +203,3 @@ def _shape_change(bezier: BezierMesh, design: Design, variables: np.ndarray) -> 
         if len(found := bezier.boundary.faces[face]):
             changes[found] = design.changes(face, bezier.boundary.parameters[face], points[found], variables)
     return changes[cell_nodes(bezier)]
-
-
-def _probes(study: Study, elasticity: Elasticity) -> Iterator[dict[str, Any]]:
-    for probe in study.probes:
-        case = elasticity.cases[0] if probe.case is None else probe.case
-        try:
-            displacement, stress = (values.tolist() for values in probe_fields(elasticity, probe))
-        except InputError:  # the part has moved away from it
-            displacement = stress = None
-        place = {"at": probe.at} if probe.on is None else {"at": elasticity.centre(probe.on).tolist(), "on": probe.on}
-        values = {"case": case, "displacement": displacement, "stress": stress}
-        if stress is not None and probe.on is None and case in (temperatures := _temperatures(elasticity)):
-            values["temperature"] = elasticity.bezier.evaluate(temperatures[case], np.array([probe.at])).item()
-        yield place | values

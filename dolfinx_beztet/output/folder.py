@@ -4,7 +4,7 @@ import fcntl
 import os
 import re
 from collections.abc import Iterable
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
@@ -14,6 +14,7 @@ import numpy as np
 from dolfinx_beztet.cad import Part, write_part
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.files import replacing, write_atomically
+from dolfinx_beztet.optimization.checkpoint import first_format
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.output.snapshot import Snapshot
 from dolfinx_beztet.output.tables import write_history
@@ -34,6 +35,18 @@ def _find(folder: Path, pattern: str) -> list[Path]:
 def holds_a_run(folder: Path) -> bool:
     """Whether any file there has a name that a run would write."""
     return bool(_find(folder, _RUN_FILES))
+
+
+def stored_format_in(folder: Path) -> int | None:
+    """The format of checkpoint under which the run in this folder began, if there is one."""
+    return first_format(folder / CHECKPOINT) if (folder / CHECKPOINT).exists() else None
+
+
+def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """By whatever path or link an input is named."""
+    for source, output in product(filter(Path.exists, inputs), filter(Path.exists, outputs)):
+        if source.samefile(output):
+            raise InputError(f"The input {source} would be overwritten by this run. Name another folder with --out.")
 
 
 def make_folder(path: Path) -> Path:
@@ -79,10 +92,9 @@ def _path_to(case_file: Path, folder: Path) -> bytes:
 class OutputFolder:
     """Locked against other runs until `release`. For one rank."""
 
-    def __init__(self, path: Path, resume: bool = False, overwrite: bool = False, source: Path | None = None) -> None:
+    def __init__(self, path: Path, resume: bool = False, overwrite: bool = False, inputs: Iterable[Path] = ()) -> None:
         self.path = path
-        if source is not None and any(source.resolve() == found.resolve() for found in _find(self.path, _RUN_FILES)):
-            raise InputError(f"The part {source} would be overwritten by this run. Name another folder with --out.")
+        refuse_overwriting(inputs, _find(path, _RUN_FILES))
         self._lock = self._claim()
         self.is_resumed = resume and (path / CHECKPOINT).exists()
         # A run that was killed before its first checkpoint has nothing to lose, and starts over.
@@ -121,7 +133,7 @@ class OutputFolder:
     def record(self, progress: Progress, part: Part, surface: Snapshot, fingerprint: str) -> None:
         """Store the latest iteration, in an order that leaves a sound folder if the run is killed between files."""
         number = progress.history[-1].number
-        solid = self.path / "iterations" / f"{number:04}.step"
+        solid, best = self._solid_file(number), self._solid_file(progress.candidates[0].number)
         solid.parent.mkdir(exist_ok=True)
         write_part(part, solid)
         self._surface_file(number).parent.mkdir(exist_ok=True)
@@ -130,8 +142,8 @@ class OutputFolder:
             np.savez(draft, points=surface.points, **narrow)  # type: ignore[arg-type]
         for outdated in _find(self.path, _FINAL_FILES):
             outdated.unlink()
-        if progress.best == number:
-            write_atomically(self.path / "optimized.step", solid.read_bytes())
+        if best.exists():  # a user may have cleared the folder of earlier iterations
+            write_atomically(self.path / "optimized.step", best.read_bytes())
         progress.save(self.path / CHECKPOINT, fingerprint)
         write_history(self.path / "history.csv", progress.history)
 
@@ -143,6 +155,9 @@ class OutputFolder:
                 with np.load(self._surface_file(number)) as arrays:
                     found[number] = Snapshot(**arrays)
         return found
+
+    def _solid_file(self, number: int) -> Path:
+        return self.path / "iterations" / f"{number:04}.step"
 
     def _surface_file(self, number: int) -> Path:
         return self.path / ".surfaces" / f"{number:04}.npz"

@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from dolfinx_beztet.accuracy import probe_names
-from dolfinx_beztet.cad import Part, read_part, write_part
-from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.cad import write_part
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.comparison import Comparison
 from dolfinx_beztet.output.findings import Findings
@@ -26,43 +26,25 @@ def publish(
     findings: tuple[Findings | None, Findings],
     surfaces: Mapping[int, Snapshot],
     started: float,
-) -> None:
-    """Write the solids, the picture, the report and, last of all, result.json. The result gains their warnings.
+) -> Result:
+    """Write the solids, the picture, the report and, last of all, result.json. Returns the result as that has it.
 
     `findings` are those before and after; an analysis has no before. `surfaces` are those of the iterations.
     """
     before, after = findings
-    lost = [probe["at"] for probe in after.probes if probe["displacement"] is None]
-    result.warnings += [f"The probe at {at} lies outside the final part, so it has no values." for at in lost]
-    result.warnings = list(dict.fromkeys([*study.warnings, *result.warnings]))
     comparison = Comparison(study, result, before, after)
-    result.worse = [
-        f"{entry.label}: {entry.unit(entry.before)} → {entry.unit(entry.after)}" for entry in comparison.worse
-    ]
+    worse = [f"{entry.label}: {entry.unit(entry.before)} → {entry.unit(entry.after)}" for entry in comparison.worse]
     if before is not None:
-        result.warnings += _export(result.part, folder)
+        write_part(result.part, folder / "optimized.step")
+        write_part(result.part, folder / "optimized.igs")
         _draw(folder / "before-after.png", study, comparison, before, after)
     write_report(folder / "report.html", study, result, before, after, surfaces)
-    extras: dict[str, Any] = {"probes": _probes(result, before, after), "gap": after.mesh["gap"]}
+    extras: dict[str, Any] = {"probes": _probes(result, before), "gap": after.mesh["gap"]}
     if after.frequencies:
         extras["frequencies"] = next(iter(after.frequencies.values()))
-    result.seconds = time.perf_counter() - started
+    result = replace(result, worse=worse, seconds=time.perf_counter() - started)
     write_result(folder / "result.json", result, extras)
-
-
-def _export(part: Part, folder: Path) -> list[str]:
-    """Write both formats and read them back, since a file that a CAD system rejects is no result."""
-    warnings = []
-    for path in (folder / "optimized.step", folder / "optimized.igs"):
-        write_part(part, path)
-        try:
-            again = read_part(path, part.unit)
-            again.validate()
-            if abs(again.volume / part.volume - 1) > 1e-4:
-                warnings.append(f"{path.name} reads back with a volume of {again.volume:.6g}, not {part.volume:.6g}.")
-        except (InputError, ShapeError) as error:
-            warnings.append(f"{path.name} does not read back as one valid solid. {error}")
-    return warnings
+    return result
 
 
 def _draw(path: Path, study: Study, comparison: Comparison, before: Findings, after: Findings) -> None:
@@ -77,9 +59,9 @@ def _draw(path: Path, study: Study, comparison: Comparison, before: Findings, af
         draw_snapshots(path, snapshots, "shape_change", study.part.unit)
 
 
-def _probes(result: Result, before: Findings | None, after: Findings) -> list[dict[str, Any]]:
+def _probes(result: Result, before: Findings | None) -> list[dict[str, Any]]:
     """A probe's `error` is the larger of those of its two fields, as far as they have a finite limit."""
-    probes = [dict(probe) for probe in after.probes]
+    probes = [dict(probe) for probe in result.assessment.probes]
     for index, probe in enumerate(probes):
         errors = {field: result.errors[name] for field, name in probe_names(index).items() if name in result.errors}
         if errors:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from dolfinx_beztet.accuracy import Probe
-from dolfinx_beztet.cad import Part, Selector
+from dolfinx_beztet.cad import Part
 from dolfinx_beztet.case.responses import Request
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.optimization import OptimizerSettings
@@ -26,7 +26,6 @@ class Study:
     optimizer: OptimizerSettings | None = None
     units: Mapping[str, str] = field(default_factory=dict)  # of a script's responses and states, by name
     requests: Mapping[str, Request] = field(default_factory=dict)
-    exclude: Selector | None = None  # from the peak stresses
     probes: Sequence[Probe] = ()
     warnings: Sequence[str] = ()
     source: Path | None = None  # the CAD file

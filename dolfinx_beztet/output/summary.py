@@ -35,13 +35,14 @@ def load_sheet(totals: Mapping[str, Resultant], part: Part) -> SummaryTable:
 
 
 def case_sheet(result: Result) -> SummaryTable:
-    review, system = result.review, SYSTEMS[result.part.unit]
-    heads = ["load case", f"peak von Mises ({system.stress})", "at", f"peak displacement ({system.length})", "at"]
+    review, system = result.assessment.review, SYSTEMS[result.part.unit]
+    stress = f"{'verified ' * bool(result.verified)}peak von Mises ({system.stress})"
+    heads = ["load case", stress, "at", f"peak displacement ({system.length})", "at"]
     rows = [
         [
             (name or UNNAMED) + (" (governs)" if name == review.governing and len(review.cases) > 1 else ""),
-            f"{case.stress:.6g}",
-            place_text(replace(case.stress_place, case=None)),
+            f"{case.judged_stress:.6g}",
+            place_text(replace(case.judged_place, case=None)),
             f"{case.max_displacement:.6g}",
             place_text(replace(case.displacement_place, case=None)),
         ]
@@ -53,21 +54,37 @@ def case_sheet(result: Result) -> SummaryTable:
 def reaction_sheet(result: Result) -> SummaryTable:
     """Each case's reactions, and then its loads with what the two leave over."""
     rows = []
-    for name, case in result.review.cases.items():
-        own = {each.support: (each.force, each.moment) for each in result.review.reactions if each.case == name}
+    for name, case in result.assessment.review.cases.items():
+        own = {
+            each.support: (each.force, each.moment) for each in result.assessment.review.reactions if each.case == name
+        }
         *texts, loads = _resultant_texts([*own.values(), (case.force, case.moment)], result.part)
         rows += [[name or UNNAMED, support, *text, ""] for support, text in zip(own, texts, strict=True)]
         rows.append([name or UNNAMED, "(the loads)", *loads, f"{case.imbalance:.0e}"])
     return SummaryTable(["load case", "support", *_resultant_heads(result.part), "imbalance"], rows)
 
 
+def verdict_text(result: Result) -> str:
+    """With a line for each reason."""
+    return "\n  ".join([f"Verdict: {result.verdict}", *result.assessment.reasons])
+
+
+def corner_text(result: Result) -> str:
+    if (distance := result.assessment.corner_distance) is None:
+        return ""
+    return (
+        f"Stress is read no nearer than {distance:.4g} {result.part.unit} to a sharp inner corner, "
+        "a line load or support, or the rim of a held face."
+    )
+
+
 def margins(result: Result) -> list[str]:
-    """The safety factor and the buckling factor, in words."""
-    review, sentences = result.review, []
+    """Where stress is read, the safety factor and the buckling factor, in words."""
+    review, sentences = result.assessment.review, list(filter(None, [corner_text(result)]))
     if review.governing is not None and review.safety_factor is not None:
-        place = place_text(review.cases[review.governing].stress_place)
+        place = place_text(review.cases[review.governing].judged_place)
         sentences.append(f"The safety factor against yield is {review.safety_factor:.3g}, at {place}.")
-    if (buckling := review.buckling) is not None and buckling.is_bound:
+    if (buckling := result.assessment.buckling) is not None and buckling.is_bound:
         sentences.append(f"The part does not buckle, up to a factor of {buckling.factor:.3g} on the loads.")
     elif buckling is not None:
         sentences.append(

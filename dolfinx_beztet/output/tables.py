@@ -8,16 +8,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from dolfinx_beztet.assessment.review import Review
 from dolfinx_beztet.files import write_atomically
 from dolfinx_beztet.optimization import Iteration, Result
 from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.review import Review
 from dolfinx_beztet.response import Place
 
 RESULT_FORMAT = 1
 
 
 def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
+    assessment = result.assessment
     # Without a load there is neither work nor stress, and readers may rely on both keys.
     responses: dict[str, dict[str, Any]] = {
         name: {"initial": 0.0, "final": 0.0, "error": 0.0} for name in ("compliance", "stress")
@@ -28,10 +29,12 @@ def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
             responses[name]["verified"] = result.verified[name]
         if name in result.errors:
             responses[name]["error"] = result.errors[name]
-        if name in result.places:
-            responses[name] |= _place(result.places[name])
+        if name in assessment.places:
+            responses[name] |= _place(assessment.places[name])
     content: dict[str, Any] = {
         "format": RESULT_FORMAT,
+        "verdict": assessment.verdict,
+        "reasons": assessment.reasons,
         "status": result.status,
         "unit": result.part.unit,
         "dofs": result.dofs,
@@ -47,19 +50,25 @@ def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
             "response": limit.response,
             limit.side: limit.value,
             "active": limit.is_active(result.final[limit.response]),
-            "kept": result.is_kept(limit),
+            "kept": assessment.is_kept(limit),
         }
-        for limit in result.limits
+        for limit in assessment.limits
     ]
     if result.dimensions:
         content["dimensions"] = result.dimensions
+    content |= _review(assessment.review)
+    if assessment.corner_distance is not None:
+        content["corner_distance"] = assessment.corner_distance
+    if (found := assessment.buckling) is not None:
+        content["buckling"] = {"factor": found.factor, "is_lower_bound": found.is_bound, **_place(found.place)}
+        content["buckling"] |= {} if found.error is None else {"error": found.error}
     content |= {
-        **_review(result.review),
         "design": result.variables.tolist(),
         **extras,
         "limited_by": result.limited_by,
         "worse": result.worse,
         "warnings": result.warnings,
+        "notices": [{"code": notice.code, "text": notice} for notice in assessment.notices],
     }
     content["seconds"] = {"total": result.seconds, "per_iteration": result.seconds_per_iteration}
     write_atomically(path, json.dumps(content, indent=2, default=lambda value: value.tolist()) + "\n")
@@ -83,6 +92,7 @@ def _review(review: Review) -> dict[str, Any]:
             "moment": case.moment,
             "imbalance": case.imbalance,
         }
+        | ({} if case.verified_stress is None else {"verified_stress": case.verified_stress})
         | ({} if case.safety_factor is None else {"safety_factor": case.safety_factor})
         for name, case in review.cases.items()
     }
@@ -92,8 +102,6 @@ def _review(review: Review) -> dict[str, Any]:
     content["reactions"] = [asdict(reaction) | {"case": reaction.case or UNNAMED} for reaction in review.reactions]
     if review.safety_factor is not None:
         content["safety_factor"] = review.safety_factor
-    if (found := review.buckling) is not None:
-        content["buckling"] = {"factor": found.factor, "is_lower_bound": found.is_bound, **_place(found.place)}
     return content
 
 

@@ -1,7 +1,6 @@
 """Equations on the Bézier mesh: elasticity and its responses, the user's own problem, and the mesh motion."""
 
 from dolfinx_beztet.physics.conditions import AttachedMass, Combination, Heat, Load, Material, Support
-from dolfinx_beztet.physics.elastic_motion import MotionScheme
 from dolfinx_beztet.physics.elasticity import Elasticity
 from dolfinx_beztet.physics.kinds.volume import volume
 from dolfinx_beztet.physics.motion import Motion
@@ -18,7 +17,6 @@ __all__ = [
     "Load",
     "Material",
     "Motion",
-    "MotionScheme",
     "Response",
     "State",
     "Support",

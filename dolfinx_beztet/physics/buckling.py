@@ -230,6 +230,7 @@ class Buckling(Ranked):
         turning = ScalarMatrix(bezier, [gradients], lambda: None)
         self._cases = [Stability(load, preload, material, turning) for load in loads]
         super().__init__(self._cases, mode, lowered, raised)
+        self._has_preload = preload is not None
         self._accuracy, self._most, self._revision = accuracy, most, -1
 
     def _levels(self) -> list[np.ndarray]:
@@ -259,6 +260,10 @@ class Buckling(Ranked):
     def is_bound(self) -> bool:
         """Whether the part does not buckle as a structure, up to this factor."""
         return self._worst().is_bound(self._mode)
+
+    def is_lowest_of(self, cases: Sequence[str]) -> bool:
+        """Whether it is the first factor of all these load cases, with no other load beside them."""
+        return self._mode == 1 and not self._has_preload and {each.case.name for each in self._cases} == set(cases)
 
     def shape(self) -> fem.Function:
         """The mode, of unit strain energy."""

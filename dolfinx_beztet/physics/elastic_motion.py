@@ -1,7 +1,6 @@
 """Pseudo-elastic mesh motion: from design variables to control points, with the transpose of its derivative."""
 
 from collections.abc import Iterable
-from typing import Literal
 
 import numpy as np
 import ufl
@@ -14,6 +13,7 @@ from dolfinx_beztet.design import MeshNodes, SurfaceDesign
 from dolfinx_beztet.element import blending_matrix, entity_dimensions
 from dolfinx_beztet.mesh import BezierMesh
 from dolfinx_beztet.mesh.forms.pullback import GeometryMap
+from dolfinx_beztet.mesh.settings import MotionScheme
 from dolfinx_beztet.parallel import together
 from dolfinx_beztet.physics.conditions import Condition, Material
 from dolfinx_beztet.physics.integral import owned
@@ -22,8 +22,6 @@ from dolfinx_beztet.physics.sites import across_rims
 from dolfinx_beztet.physics.supports import free_projectors
 from dolfinx_beztet.physics.terms import constant, hooke
 from dolfinx_beztet.solvers import LinearSystem, compile_form
-
-type MotionScheme = Literal["blended", "paper"]
 
 
 class ElasticMotion:

@@ -1,20 +1,24 @@
 """Linear elasticity of a held and loaded part, and the responses that engineers ask about."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.physics.corner_distance import CornerDistance, corner_distance
+from dolfinx_beztet.physics.corners import Corners
 from dolfinx_beztet.physics.kinds import KINDS, Setup
-from dolfinx_beztet.physics.kinds.stress import StressKind
 from dolfinx_beztet.physics.load_case import LoadCase
 from dolfinx_beztet.physics.modes import Vibration
+from dolfinx_beztet.physics.peaks import Group
 from dolfinx_beztet.physics.prestress import Mass, Prestress
+from dolfinx_beztet.physics.samples import Samples
 from dolfinx_beztet.physics.sampling import Field
 from dolfinx_beztet.physics.statics import Statics
-from dolfinx_beztet.physics.stress import yield_warnings
 from dolfinx_beztet.physics.stress_field import stress_field
 from dolfinx_beztet.response import Response
 
@@ -33,7 +37,38 @@ class Elasticity(Statics):
         petsc_options: For a PETSc solver in place of the built-in preconditioner.
         heats: Conditions of steady conduction, whose temperature strains the part.
         combinations: Further load cases, as sums of the others.
+        corner_distance: Stress is read no nearer to a singular place. By default a quarter of the part's walls.
     """
+
+    def __init__(self, *arguments: Any, corner_distance: float | None = None, **keys: Any) -> None:
+        if corner_distance is not None and not 0 < corner_distance < np.inf:
+            raise InputError(f"corner_distance = {corner_distance} is impossible. Give a length above zero.")
+        self.given_corner_distance = corner_distance
+        self._corners: dict[str, Corners] = {}
+        self._samples: dict[tuple[Corners, str], Samples] = {}
+        super().__init__(*arguments, **keys)
+
+    @cached_property
+    def corner_distance(self) -> CornerDistance:
+        """The one in use: that which was given, or the default of the mesh's solid."""
+        return corner_distance(self.bezier.part, self.conditions, self.given_corner_distance)
+
+    def stress_group(self, cases: Sequence[LoadCase], on: Selector | None, exclude: Selector | None) -> Group:
+        """The stresses of these load cases, read away from the places that are singular in any of them."""
+        return Group([self.stress_field(case) for case in cases], lambda: self._stress_samples(cases, on, exclude))
+
+    def _stress_samples(self, cases: Sequence[LoadCase], on: Selector | None, exclude: Selector | None) -> Samples:
+        conditions, distance = self.conditions, self.corner_distance.value
+        supports = {name: item for case in cases for name, item in conditions.supports_in(case.name).items()}
+        loads = [load for case in cases for _, load in conditions.loads_in(case.name)]
+        loads = [load for load in loads if load.rigid or load.selection(self.bezier.part).edges]
+        key = repr([*supports, *((load.on, load.within, load.rigid) for load in loads)])
+        if key not in self._corners:
+            self._corners[key] = Corners(self.bezier, list(supports.values()), loads, distance)
+        corners, place = self._corners[key], repr((on, exclude))
+        if (corners, place) not in self._samples:
+            self._samples[corners, place] = Samples(self.bezier, on, exclude, lambda: distance, corners)
+        return self._samples[corners, place]
 
     @cached_property
     def stress_field(self) -> Callable[[LoadCase], Field]:
@@ -81,11 +116,3 @@ class Elasticity(Statics):
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *KINDS]
-
-    def warnings(self) -> list[str]:
-        """Reasons to distrust the present solution: large deflections, yielding, rounding, or a changed total load."""
-        warnings = super().warnings()
-        if (strength := self.material.yield_) is not None:
-            for name in self.cases:
-                warnings += yield_warnings(StressKind(case=name).build(self), strength, name)
-        return list(dict.fromkeys(warnings))

@@ -6,9 +6,10 @@ import numpy as np
 
 from dolfinx_beztet.design import Design, Warp
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.mesh.settings import MotionScheme
 from dolfinx_beztet.parallel import together, total
 from dolfinx_beztet.physics.conditions import Condition
-from dolfinx_beztet.physics.elastic_motion import ElasticMotion, MotionScheme
+from dolfinx_beztet.physics.elastic_motion import ElasticMotion
 from dolfinx_beztet.physics.nodes import rational_maps
 
 

@@ -1,154 +1,154 @@
-"""The largest magnitude of a field, sampled at the nodes of every cell, and a p-norm that stands in for it."""
+"""The largest magnitude of a field over its samples, and a p-norm that stands in for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem, la
 from mpi4py import MPI
 
-from dolfinx_beztet.cad import Selector, select, select_region
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.mesh import BezierMesh
-from dolfinx_beztet.mesh.curved.jacobian import sampled_ratios
 from dolfinx_beztet.parallel import total
+from dolfinx_beztet.physics.averaging import Averaging
 from dolfinx_beztet.physics.measures import Measure
-from dolfinx_beztet.physics.sampling import Field, SampleSum, cell_nodes, highest_place, sample_points
+from dolfinx_beztet.physics.samples import Samples
+from dolfinx_beztet.physics.sampling import (
+    Field,
+    SampleSum,
+    cell_nodes,
+    highest_of,
+    sample_points,
+    smallest_faces,
+)
 from dolfinx_beztet.response import Place, Response
 
 _OUTLIERS = 12  # cells around a poor or singular corner, which must not hide the other hot spots
 _NO_SAY = 1e-12  # the share of all weights below which a load case needs no adjoint
-_PINCHED = 0.2  # the Jacobian ratio below which a gradient in a cell can be off several times over
 
 
-def select_samples(bezier: BezierMesh, on: Selector | None, exclude: Selector | None) -> np.ndarray:
-    """Which samples (cells, nodes) lie on the selection `on` and outside `exclude`. Collective."""
-    counts = np.ones(cell_nodes(bezier).shape, dtype=bool)
-    if on is not None:
-        picked = select(bezier.part, on)
-        counts = _touches(bezier, picked.faces, picked.edges)
-    if exclude is not None:
-        region = select_region(bezier.part, exclude)
-        # A singularity spoils every cell that touches it.
-        counts &= ~_touches(bezier, region.faces, region.edges).any(axis=1, keepdims=True)
-        points, slack = sample_points(bezier), 1e-6 * bezier.part.diagonal + bezier.gap
-        for low, high in region.boxes:
-            counts &= ~((points >= low - slack) & (points <= high + slack)).all(axis=2)
-    if not bezier.mesh.comm.allreduce(int(counts.sum())):
-        raise InputError("`exclude` leaves nothing to take the peak over. Exclude less.")
-    return counts
+@dataclass(frozen=True)
+class Group:
+    """The fields that one measure takes, such as the two stresses of a cycle, and where they are read."""
 
+    fields: Sequence[Field]
+    create_samples: Callable[[], Samples]  # called when the peak is first read: most meshes of a run never need it
 
-def _touches(bezier: BezierMesh, faces: Sequence[int], edges: Sequence[int]) -> np.ndarray:
-    marked = np.zeros(len(bezier.weights.x.array), dtype=bool)
-    for found in [bezier.boundary.faces[n] for n in faces] + [bezier.boundary.edges[n] for n in edges]:
-        marked[found] = True
-    return marked[cell_nodes(bezier)]
+    @cached_property
+    def samples(self) -> Samples:
+        return self.create_samples()
+
+    def points(self) -> np.ndarray:
+        """Where this rank's samples lie. Collective."""
+        return self.samples.layout.take(sample_points(self.samples.bezier))
+
+    def faces(self) -> np.ndarray:
+        """The smallest CAD face through each of this rank's samples, or 0. Collective."""
+        bezier, ends = self.samples.bezier, self.samples.layout.ends
+        on_border = np.zeros(len(ends), dtype=int)
+        for face in sorted(bezier.part.initial.faces, key=lambda face: -face.area):
+            on_border[np.isin(ends, bezier.boundary.faces[face.number]).all(axis=1)] = face.number
+        return np.concatenate([smallest_faces(bezier)[cell_nodes(bezier)].ravel(), on_border])
 
 
 class Peak(Response):
-    """The largest `measure` of any group of fields, on the selection `on` and outside `exclude`."""
+    """The largest `measure` of any of the groups."""
 
     is_peak = True
 
-    def __init__(
-        self,
-        measure: Measure,
-        groups: Sequence[Sequence[Field]],
-        on: Selector | None = None,
-        exclude: Selector | None = None,
-    ) -> None:
-        self._measure, self._groups = measure, groups
-        self._bezier = bezier = groups[0][0].bezier
-        self._cell_nodes = cell_nodes(bezier)
-        self._counts = self.selected = select_samples(bezier, on, exclude)
-        self._sampled = (-1, np.empty(0), 0.0)
-        self._trust: np.ndarray | None = None  # of each sample, where those at one node are averaged
+    def __init__(self, measure: Measure, groups: Sequence[Group]) -> None:
+        self._measure, self.groups = measure, groups
+        self._bezier = groups[0].fields[0].bezier
+        self._comm = self._bezier.mesh.comm
+        self._sampled: tuple[tuple[int, int], list[np.ndarray], float] | None = None
+        self._is_steady = False
 
     def steady(self) -> None:
-        """Take the mean over the cells at each node, trusting least those that are most curved."""
-        trust = self._counts * self._ratios()[:, None] ** 4
-        self._trust = trust / np.maximum(self._node_sums(trust), 1e-300)
-        self._sampled = (-1, np.empty(0), 0.0)
+        self._is_steady, self._sampled = True, None
 
-    def _ratios(self) -> np.ndarray:
-        """Each cell's least Jacobian over its largest."""
-        bezier, ratios = self._bezier, np.ones(len(self._cell_nodes))
-        curved = np.flatnonzero(bezier.curved[: len(ratios)])
-        ratios[curved] = sampled_ratios(bezier.control_nets()[curved], bezier.degree)
-        return ratios
+    def _averaging(self, group: Group) -> Averaging | None:
+        return group.samples.steady_averaging if self._is_steady else group.samples.averaging
 
-    def _spare_pinched_cells(self) -> None:
-        """Leave out the cells whose Jacobian nearly vanishes somewhere, wherever a sound cell has the same corner."""
-        is_pinched = self._ratios() < _PINCHED
-        is_seen = self._node_sums(self._counts * ~is_pinched[:, None] * 1.0)[:, :4].any(axis=1)
-        self._counts = self._counts & ~(is_pinched & is_seen)[:, None]
+    def _pieces(self, group: Group, is_averaged: bool = True) -> list[tuple[np.ndarray, ...]]:
+        """The group's fields at the nodes, and on the border."""
+        nodal = [field.samples() for field in group.fields]
+        if is_averaged and (averaging := self._averaging(group)) is not None:
+            nodal = [averaging(each) for each in nodal]
+        return list(zip(*map(group.samples.layout.pieces, nodal), strict=True))
 
-    def _node_sums(self, values: np.ndarray) -> np.ndarray:
-        """For each sample, the sum of the values (cells, nodes) of all samples at its node."""
-        sums = fem.Function(self._bezier.functionspace()).x
-        sums.array[:] = np.bincount(self._cell_nodes.ravel(), values.ravel(), len(sums.array))
-        sums.scatter_reverse(la.InsertMode.add)
-        sums.scatter_forward()
-        return sums.array[self._cell_nodes]
+    def unaveraged(self, group: Group) -> np.ndarray:
+        """This rank's samples, each as its own cell gives it."""
+        squares = np.vstack([self._measure.squares(*piece) for piece in self._pieces(group, is_averaged=False)])
+        return np.sqrt(squares.max(axis=1).clip(min=0))
 
-    def hot_spots(self, share: float) -> np.ndarray:
-        comm, shares = self._bezier.mesh.comm, self.sample()[0].max(axis=0)
-        tops = np.sort(np.concatenate(comm.allgather(np.sort(shares.max(axis=1))[-_OUTLIERS:])))
-        is_hot = shares > share**2 * tops[-_OUTLIERS:][0]
-        return np.vstack(comm.allgather(sample_points(self._bezier)[is_hot]))
-
-    def sample(self) -> tuple[np.ndarray, float]:
-        """Each square as a share of the largest, (groups times magnitudes, cells, nodes), and the peak."""
-        if self._sampled[0] != self._bezier.revision:
-            by_group = [self._measure.squares(*(field.samples() for field in group)) for group in self._groups]
-            squares = np.vstack([np.moveaxis(each, -1, 0) for each in by_group]) * self._counts
-            if self._trust is not None:
-                squares = np.array([self._node_sums(self._trust * square) for square in squares]) * self._counts
-            largest = self._bezier.mesh.comm.allreduce(float(squares.max(initial=0)), MPI.MAX)
-            self._sampled = (self._bezier.revision, squares.clip(min=0) / (largest or 1), largest**0.5)
+    def _sample(self) -> tuple[list[np.ndarray], float]:
+        """For each group the squares (samples, magnitudes) as shares of the largest; and the peak."""
+        state = self._bezier.revision, self._bezier.settlements
+        if self._sampled is None or self._sampled[0] != state:
+            squares = []
+            for group in self.groups:
+                found = np.vstack([self._measure.squares(*piece) for piece in self._pieces(group)])
+                squares.append(found.clip(min=0) * group.samples.layout.weights[:, None] ** 2)
+            largest = self._comm.allreduce(max(float(each.max(initial=0)) for each in squares), MPI.MAX)
+            self._sampled = state, [each / (largest or 1) for each in squares], largest**0.5
         return self._sampled[1:]
 
+    def shares(self) -> list[np.ndarray]:
+        """For each group, this rank's samples as shares of the peak."""
+        return [np.sqrt(each.max(axis=1)) for each in self._sample()[0]]
+
+    def worst(self) -> tuple[Group, np.ndarray]:
+        """The group that holds the peak, and its `shares`. Rounded, so that the last digits do not choose."""
+        shares = self.shares()
+        tops = np.max(self._comm.allgather([each.max(initial=0) for each in shares]), axis=0)
+        index = int(tops.round(6).argmax())
+        return self.groups[index], shares[index]
+
+    def hot_spots(self, share: float) -> np.ndarray:
+        by_group, by_cell = self.shares(), np.zeros(len(cell_nodes(self._bezier)))
+        for group, shares in zip(self.groups, by_group, strict=True):
+            np.maximum.at(by_cell, group.samples.layout.owners, shares)
+        tops = np.sort(np.concatenate(self._comm.allgather(np.sort(by_cell)[-_OUTLIERS:])))
+        least = share * tops[-_OUTLIERS:][0]
+        own = [group.points()[shares > least] for group, shares in zip(self.groups, by_group, strict=True)]
+        return np.vstack(self._comm.allgather(np.vstack(own)))
+
     def locate(self) -> Place:
-        by_group = [shares.max(axis=0) for shares in np.split(self.sample()[0], len(self._groups))]
-        tops = np.max(self._bezier.mesh.comm.allgather([shares.max(initial=0) for shares in by_group]), axis=0)
-        worst = int(tops.round(6).argmax())
-        group = self._groups[worst]
-        shares = np.where(self._counts, by_group[worst], -1.0)
-        return highest_place(self._bezier, shares, group[0].case if len(group) == 1 else None)
+        group, shares = self.worst()
+        shares = np.where(group.samples.layout.weights > 0, shares, -1.0)
+        case = group.fields[0].case if len(group.fields) == 1 else None
+        return highest_of(self._bezier, shares, group.points(), group.faces(), case)
 
     def value(self) -> float:
-        return self.sample()[1]
+        return self._sample()[1]
 
     def smooth(self, sharpness: float) -> float:
-        shares, peak = self.sample()
-        return peak * float(total(self._bezier.mesh.comm, (shares ** (sharpness / 2)).sum())) ** (1 / sharpness)
+        squares, peak = self._sample()
+        powers = sum((each ** (sharpness / 2)).sum() for each in squares)
+        return peak * float(total(self._comm, powers)) ** (1 / sharpness)
 
     @cached_property
     def _sum(self) -> SampleSum:
-        return self._groups[0][0].summed([field for group in self._groups for field in group])
+        return self.groups[0].fields[0].summed([field for group in self.groups for field in group.fields])
 
     def gradient(self, sharpness: float) -> np.ndarray:
-        shares, peak = self.sample()
+        squares, peak = self._sample()
         scale = (peak / self.smooth(sharpness)) ** (sharpness - 1) / (2 * peak) if peak else 0.0
-        weights = scale * shares ** (sharpness / 2 - 1) * self._counts
-        if self._trust is not None:
-            weights = np.array([self._trust * self._node_sums(each) for each in weights])
-        by_group = np.split(weights, len(self._groups))
-        says = total(self._bezier.mesh.comm, [own.sum() for own in by_group])
+        by_group = [
+            scale * each ** (sharpness / 2 - 1) * group.samples.layout.weights[:, None] ** 2
+            for group, each in zip(self.groups, squares, strict=True)
+        ]
+        says = total(self._comm, [weights.sum() for weights in by_group])
         return self._sum.total_gradient(
             pair
-            for group, own, say in zip(self._groups, by_group, says, strict=True)
+            for group, weights, say in zip(self.groups, by_group, says, strict=True)
             if say >= _NO_SAY * says.max()
-            for pair in zip(group, self._measure.pull(np.moveaxis(own, 0, -1), *map(Field.samples, group)), strict=True)
+            for pair in zip(group.fields, self._pull(group, weights), strict=True)
         )
 
-    def _nodes_at_peak(self) -> np.ndarray:
-        """Those of this rank's cells in which the peak lies."""
-        return self._cell_nodes[(self.sample()[0] == 1).any(axis=(0, 2))]
-
-    def edges_at_peak(self) -> list[int]:
-        """The CAD edges that touch a cell in which the peak lies."""
-        near = self._nodes_at_peak()
-        own = [number for number, found in self._bezier.boundary.edges.items() if np.isin(near, found).any()]
-        return sorted(set().union(*self._bezier.mesh.comm.allgather(own)))
+    def _pull(self, group: Group, weights: np.ndarray) -> list[np.ndarray]:
+        """The derivative of the weighted sum of a group's squares by the nodal samples of each of its fields."""
+        (at_nodes, on_border), layout = self._pieces(group), group.samples.layout
+        by_nodes = self._measure.pull(weights[: len(at_nodes[0])], *at_nodes)
+        by_border = self._measure.pull(weights[len(at_nodes[0]) :], *on_border)
+        pulled = [layout.pull(*pair) for pair in zip(by_nodes, by_border, strict=True)]
+        averaging = self._averaging(group)
+        return pulled if averaging is None else [averaging.transpose(each) for each in pulled]

@@ -8,17 +8,20 @@ import basix
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 from mpi4py import MPI
 from ufl.classes import Expr
 
+from dolfinx_beztet.cad import Selection
 from dolfinx_beztet.element import nodes, tabulate
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.mesh.curved.jacobian import sampled_ratios
 from dolfinx_beztet.physics.state import Dependence, Solution
 from dolfinx_beztet.response import Place
 from dolfinx_beztet.solvers import compile_expression
 
 _TIE = 1e-6  # samples that differ by less are told apart by their place, never by the solver's last digits
+_PINCHED = 0.2  # the Jacobian ratio below which a gradient in a cell can be off several times over
 
 
 class Sampler:
@@ -111,11 +114,53 @@ def smallest_faces(bezier: BezierMesh) -> np.ndarray:
     return numbers
 
 
+def nodes_on(bezier: BezierMesh, picked: Selection) -> np.ndarray:
+    """Which nodes on this rank lie on these faces and edges."""
+    is_on = np.zeros(len(bezier.weights.x.array), dtype=bool)
+    for found in [bezier.boundary.faces[n] for n in picked.faces] + [bezier.boundary.edges[n] for n in picked.edges]:
+        is_on[found] = True
+    return is_on
+
+
+def node_sums(bezier: BezierMesh, values: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """For each sample, the sum of the values (cells, nodes, ...) of these cells at its node. Collective."""
+    own, size = cell_nodes(bezier)[cells], int(np.prod(values.shape[2:]))
+    sums = la.vector(bezier.functionspace().dofmap.index_map, size)
+    by_node = sums.array.reshape(-1, size)
+    for column, component in enumerate(values.reshape(own.size, size).T):
+        by_node[:, column] = np.bincount(own.ravel(), component, len(by_node))
+    sums.scatter_reverse(la.InsertMode.add)
+    sums.scatter_forward()
+    return by_node[own].reshape(values.shape)
+
+
+def cell_ratios(bezier: BezierMesh) -> np.ndarray:
+    """Each owned cell's least Jacobian over its largest, as the mesh was generated."""
+    own = cell_nodes(bezier)
+    ratios, curved = np.ones(len(own)), np.flatnonzero(bezier.curved[: len(own)])
+    controls = np.column_stack([bezier.generated_points.reshape(-1, 3), bezier.weights.x.array])
+    ratios[curved] = sampled_ratios(controls[own[curved]], bezier.degree)
+    return ratios
+
+
+def pinched_cells(bezier: BezierMesh) -> np.ndarray:
+    """The owned cells whose Jacobian nearly vanishes somewhere, if a sound cell shares a corner. Collective."""
+    is_pinched = cell_ratios(bezier) < _PINCHED
+    sound = np.broadcast_to(~is_pinched[:, None], cell_nodes(bezier).shape)
+    return is_pinched & node_sums(bezier, sound.astype(float))[:, :4].any(axis=1)
+
+
 def highest_place(bezier: BezierMesh, shares: np.ndarray, case: str | None) -> Place:
-    """Of samples that are scaled to about 1. Among equal ones, one on a face is preferred. Collective."""
+    """Of the samples (cells, nodes), scaled to about 1. Collective."""
+    return highest_of(bezier, shares, sample_points(bezier), smallest_faces(bezier)[cell_nodes(bezier)], case)
+
+
+def highest_of(
+    bezier: BezierMesh, shares: np.ndarray, points: np.ndarray, faces: np.ndarray, case: str | None
+) -> Place:
+    """Of values at any points, scaled to about 1. Among equal ones, one on a face is preferred. Collective."""
     comm = bezier.mesh.comm
     is_top = shares >= comm.allreduce(float(shares.max(initial=-np.inf)), MPI.MAX) - _TIE
-    own = np.column_stack([sample_points(bezier)[is_top], smallest_faces(bezier)[cell_nodes(bezier)[is_top]]])
-    rows = np.vstack(comm.allgather(own))
+    rows = np.vstack(comm.allgather(np.column_stack([points[is_top], faces[is_top]])))
     *point, face = rows[np.lexsort([*np.round(rows[:, :3] / bezier.part.diagonal, 6).T, rows[:, 3] == 0])[0]].tolist()
     return Place(point, int(face) or None, case)

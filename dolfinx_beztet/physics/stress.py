@@ -1,89 +1,85 @@
-"""A peak of stress, and the places where it has no finite limit."""
+"""A peak of stress, and what it reads beside the singular places."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from mpi4py import MPI
 
 from dolfinx_beztet.cad import Selector
-from dolfinx_beztet.mesh import BezierMesh
-from dolfinx_beztet.physics.cases import Conditions
-from dolfinx_beztet.physics.conditions import Load, Support
+from dolfinx_beztet.mesh.lattice import cell_sizes, node_places
+from dolfinx_beztet.physics.corners import SingularPlace
 from dolfinx_beztet.physics.measures import Measure
-from dolfinx_beztet.physics.peaks import Peak
-from dolfinx_beztet.physics.sampling import Field
-from dolfinx_beztet.physics.singular import is_reentrant, singular_conditions, whole_rim
-from dolfinx_beztet.physics.sites import nodes_of
+from dolfinx_beztet.physics.peaks import Group, Peak
+from dolfinx_beztet.physics.sampling import cell_nodes
+from dolfinx_beztet.response import Response
 
-_YIELD_SLACK = 0.01  # an optimised part may sit right at the limit
-_LOCAL_EXCESS = 2  # that a singular point alone may well explain
-
-# The samples that count, by mesh and selection. Nodes drift into boxes and cells get pinched as a mesh moves, and a
-# peak that is made later, for a review, must still agree with the one that was optimised.
-_SAMPLES: WeakKeyDictionary[BezierMesh, dict[str, tuple[np.ndarray, np.ndarray]]] = WeakKeyDictionary()
+AT_PEAK = 0.999  # the share of the peak from which a sample is taken to hold it
+_ANY_SHARPNESS = 16.0
+_BESIDE = 1.05  # corner distances
 
 
 @dataclass(frozen=True)
-class Singularity:
-    place: str  # with its cause
-    exclusion: str  # how a case would leave it out
+class CornerSamples:
+    """The samples at the corner distance from one singular place, and those of its rough cells. Highest first."""
+
+    place: SingularPlace
+    shares: np.ndarray  # of the peak
+    distances: np.ndarray  # from the place
+    feet: np.ndarray  # (k, 3): its nearest points
+    tangents: np.ndarray  # (k, 3): its direction there
+    sizes: np.ndarray  # of their cells
+    is_rough: np.ndarray  # see Corners
+    is_represented: np.ndarray
+    is_excluded: np.ndarray  # whether `exclude` leaves the foot out
 
 
 class PeakStress(Peak):
-    """A peak of any measure of stress, which warns when it lies at a singularity."""
+    """A peak of any measure of stress, no nearer than the corner distance to a singular place."""
 
-    def __init__(
-        self,
-        measure: Measure,
-        groups: Sequence[Sequence[Field]],
-        conditions: Conditions,
-        on: Selector | None,
-        exclude: Selector | None,
-    ) -> None:
-        super().__init__(measure, groups, on, exclude)
-        self._spare_pinched_cells()
-        earlier = _SAMPLES.setdefault(self._bezier, {})
-        self.selected, self._counts = earlier.setdefault(repr((on, exclude)), (self.selected, self._counts))
-        self._conditions = conditions
+    def __init__(self, measure: Measure, groups: Sequence[Group], exclude: Selector | None) -> None:
+        super().__init__(measure, groups)
+        self.exclude = exclude
 
     def floor(self) -> float:
-        floors = [self._measure.floor(*(field.samples() for field in group)) for group in self._groups]
-        return self._bezier.mesh.comm.allreduce(max(floors), MPI.MAX)
+        floors = [self._measure.floor(*(field.samples() for field in group.fields)) for group in self.groups]
+        return self._comm.allreduce(max(floors), MPI.MAX)
 
-    def singularity(self) -> Singularity | None:
-        """A place at the peak where stress has no finite limit."""
-        part, conditions = self._bezier.part, self._conditions
-        causes = singular_conditions(part, conditions.supports, conditions.loads)
-        for number in self.edges_at_peak():
-            cause = causes.get(number) or ("a sharp inner corner" if is_reentrant(part, part.edge(number)) else None)
-            if cause:
-                exclusion = f"exclude = {{ edges = {whole_rim(part, number)} }} or a box"
-                return Singularity(f"edge {number}, {cause}", exclusion)
-        for key, item in conditions.keyed.items():
-            if isinstance(item, Support | Load) and item.patches and item.binds_nodes:
-                is_touched = nodes_of(self._bezier, item)[self._nodes_at_peak()].any()
-                if self._bezier.mesh.comm.allreduce(int(is_touched)):
-                    return Singularity(f"the rim of the rigid patch of {key}", "a box in `exclude`")
-        return None
+    def beside_corners(self) -> dict[SingularPlace, float]:
+        """The share of the peak that is read beside each singular place that is not excluded, the highest first."""
+        found = {each.place: each.shares[~each.is_excluded].max(initial=0) for each in self.corner_samples(0.0)}
+        return {place: float(found[place]) for place in sorted(found, key=lambda place: -found[place].round(6))}
 
-    def warnings(self) -> list[str]:
-        if (singular := self.singularity()) is None:
-            return []
-        return [
-            f"The peak stress lies at {singular.place}. Stress is singular there: it grows without "
-            "limit as the mesh is refined, so this peak says little about the part and should not drive a "
-            f"design. Leave the place out with {singular.exclusion}, or model it in more detail."
-        ]
+    def corner_samples(self, least: float) -> list[CornerSamples]:
+        """Those above this share of the peak, in any group. Every rank gets them all."""
+        by_place: dict[SingularPlace, list[np.ndarray]] = {}
+        places = node_places(self._bezier, self._bezier.weighted_points.x.array)
+        sizes = cell_sizes(places[cell_nodes(self._bezier)[:, :4]])
+        for group, shares in zip(self.groups, self.shares(), strict=True):
+            corners, layout = group.samples.corners, group.samples.layout
+            if corners is None or (lines := corners.lines(places)) is None:
+                continue
+            is_on_border = np.arange(len(shares)) >= len(shares) - len(layout.cells)
+            rows = np.flatnonzero((shares > least) & (is_on_border | corners.is_rough[layout.owners]))
+            distances, segments, feet = lines.nearest(group.points()[rows])
+            cells = layout.owners[rows]
+            flags = corners.is_rough[cells], layout.is_represented[rows], group.samples.excludes(feet)
+            columns = [corners.owners(segments), shares[rows], distances, sizes[cells], *flags]
+            own = np.column_stack([*columns, feet, lines.tangents(segments)])
+            found = np.vstack(self._comm.allgather(own[flags[0] | (distances < _BESIDE * corners.distance)]))
+            for owner in np.unique(found[:, 0]).astype(int):
+                by_place.setdefault(corners.places[owner], []).append(found[found[:, 0] == owner, 1:])
+        return [self._sorted(place, np.vstack(rows)) for place, rows in by_place.items()]
+
+    def _sorted(self, place: SingularPlace, rows: np.ndarray) -> CornerSamples:
+        # Rounded, so that neither the solver's last digits nor the partition decides the order.
+        keys = np.round(rows[:, [1, 2, 6, 7, 8]] / self._bezier.part.diagonal, 6)
+        rows = rows[np.lexsort([*keys.T, -rows[:, 0].round(3)])]
+        shares, distances, sizes = rows[:, :3].T
+        return CornerSamples(place, shares, distances, rows[:, 6:9], rows[:, 9:], sizes, *(rows[:, 3:6].T > 0))
 
 
-def yield_warnings(peak: PeakStress, strength: float, case: str) -> list[str]:
-    stress = peak.value()
-    if stress <= (1 + _YIELD_SLACK) * strength:
-        return []
-    in_case = f' in load case "{case}"' if case else ""
-    fact = f"The peak stress{in_case} is {stress:.4g}, above the material's yield strength of {strength:.4g}."
-    if stress < _LOCAL_EXCESS * strength and (singular := peak.singularity()):
-        fact += f" It lies at {singular.place}, and depends on the mesh there, so the yielding may be local."
-    return [f"{fact} Linear theory fails where the part yields. Lower the loads, or strengthen the part."]
+def stresses_in(response: Response) -> list[PeakStress]:
+    """The peak stresses that it is made of. Collective."""
+    terms = response.terms(_ANY_SHARPNESS) if response.is_peak else []
+    return [term for _, term in terms if isinstance(term, PeakStress)]

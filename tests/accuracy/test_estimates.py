@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from dolfinx_beztet.optimization.refinement import analyze
 from mpi4py import MPI
 
 from dolfinx_beztet import InputError, LocalSize, MeshSettings
@@ -14,7 +15,6 @@ from dolfinx_beztet.cad import read_part
 from dolfinx_beztet.jobs import analyze_case, load_case
 from dolfinx_beztet.mesh import create
 from dolfinx_beztet.mesh.linear.mesh import Rejected
-from dolfinx_beztet.optimization.refinement import analyze
 
 LAME = {"compliance": np.pi / 3000, "stress": 32 / 21}
 THIN_PLATE = 1.0528  # 0.0012653 p a⁴ / D

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from dolfinx_beztet.physics.review import screening
 from mpi4py import MPI
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
@@ -13,7 +14,6 @@ import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Load, LocalSize, Material, SolverError, Support
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.physics import Combination
-from dolfinx_beztet.physics.review import screening
 
 LENGTH, SIDE, YOUNG, DENSITY = 200, 5, 2e5, 8e-9
 MATERIAL = Material(YOUNG, 0, DENSITY)

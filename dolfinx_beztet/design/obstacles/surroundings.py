@@ -53,6 +53,10 @@ class Surroundings:
         self._part, self._layers = part, dict(layers or {})
         bodies = [("space.inside", space.inside, 1) for space in spaces if space.inside is not None]
         bodies += [("space.outside", body, -1) for space in spaces for body in space.avoided]
+        files = [
+            body.source if isinstance(body, Part) else body for _, body, _ in bodies if not isinstance(body, Mapping)
+        ]
+        self.sources = [Path(file) for file in files if file not in (None, "initial")]  # type: ignore[arg-type]
         self._boundaries = [
             _Boundary(key, solid, sense, _DEFLECTION * part.diagonal)
             for key, body, sense in bodies

@@ -75,13 +75,15 @@ def size_field(
     curvature: float | None,
     detail: float = 1.0,
     focus: ArrayLike = (),
+    given: ArrayLike = (),
 ) -> SizeField:
-    """The sizes for a part: finer where it is curved or has short edges, and where `local` says."""
+    """The sizes for a part: finer where it is curved or has short edges, where `local` says, and at `given` seeds."""
     size = min(size, part.diagonal)
     regions = _finer_regions(part, size, local)
     features, growth = _feature_seeds(part, size, curvature, detail)
     if np.size(focus):
         features = np.vstack([features, _focus_seeds(part, size, np.asarray(focus), detail)])
+    features = np.vstack([features, _thin(np.reshape(given, (-1, 4)), size)])
     seeds = np.vstack([features, *(_region_seeds(part, region, finer) for region, finer in regions)])
     boxes = tuple((box, finer) for region, finer in regions for box in region.boxes)
     return SizeField(size, growth, seeds, boxes, _counts(part, size, regions, features, growth)[0])
@@ -95,12 +97,14 @@ def estimate_unknowns(
     local: Sequence[LocalSize] = (),
     curvature: float | None = None,
     detail: float = 1.0,
+    seeds: ArrayLike = (),
 ) -> int:
     """Roughly how many displacement unknowns `create_mesh` would give, without meshing."""
     size = default_size(part) if size is None else size
     check_settings(size, degree, refinements, local, curvature)
     size = min(size, part.diagonal)
     features, growth = _feature_seeds(part, size, curvature, detail)
+    features = np.vstack([features, _thin(np.reshape(seeds, (-1, 4)), size)])
     cells, triangles = _counts(part, size, _finer_regions(part, size, local), features, growth)
     order = degree * 2.0**refinements
     return int(3 * (cells * order**3 / 6 + triangles * order**2 / 4))

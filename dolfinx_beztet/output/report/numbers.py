@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from dolfinx_beztet.accuracy import case_reading
+from dolfinx_beztet.assessment import Limit
 from dolfinx_beztet.optimization import Result
-from dolfinx_beztet.optimization.records import Limit
 from dolfinx_beztet.output.comparison import NOTICEABLE, Comparison, Entry
 from dolfinx_beztet.output.page import Html, tag
 from dolfinx_beztet.output.report.layout import grid, note, section
@@ -24,15 +24,15 @@ _REACTIONS = (
 
 def limits_section(result: Result, comparison: Comparison, is_running: bool) -> Html:
     by_name = {entry.response: entry for entry in comparison.responses}
-    entries = [by_name[limit.response] for limit in result.limits]
-    pairs = list(zip(entries, result.limits, strict=True))
+    entries = [by_name[limit.response] for limit in result.assessment.limits]
+    pairs = list(zip(entries, result.assessment.limits, strict=True))
     columns: dict[str, Sequence[object]] = {
         "response": [entry.label for entry in entries],
         "limit": [f"{'≤' if limit.side == 'max' else '≥'} {entry.unit(limit.value)}" for entry, limit in pairs],
         "value": [entry.unit(entry.after) for entry in entries],
         "error": [] if is_running else [entry.error for entry in entries],
         "verified": _verified(entries, result),
-        "state": [_state(result, limit) for limit in result.limits],
+        "state": [_state(result, limit) for limit in result.assessment.limits],
     }
     return section("Limits", grid(columns, _NUMERIC))
 
@@ -49,7 +49,7 @@ def number_sections(study: Study, result: Result, comparison: Comparison) -> lis
     notes = [_ERROR] * bool(result.errors) + [_VERIFIED] * bool(result.verified)
     notes += [
         f"{label_of(study, name)} has no finite limit, since {cause}."
-        for name, cause in result.unbounded.items()
+        for name, cause in result.assessment.unbounded.items()
         if name in result.final
     ]
     if any(request.kind == "compliance" for request in study.requests.values()):
@@ -97,25 +97,27 @@ def _verified(entries: Sequence[Entry], result: Result) -> list[str]:
 
 def _state(result: Result, limit: Limit) -> Html:
     final = result.final[limit.response]
-    proviso = ", on this mesh alone" if limit.response in result.unbounded else ""
+    proviso = ", on this mesh alone" if limit.response in result.assessment.unbounded else ""
     if limit.is_broken(final):
         return tag("span", f"broken by {limit.excess(final):.2%}{proviso}", class_="bad")
-    if limit in result.refuted:
+    if limit in result.assessment.refuted:
         excess = limit.excess(result.verified[limit.response])
         return tag("span", f"broken by {excess:.2%} on the finer mesh", class_="bad")
     is_active = result.objective is not None and limit.is_active(final)
     words = "kept, and it limits the design" if is_active else f"kept, with {-limit.excess(final):z.1%} to spare"
+    if limit in result.assessment.unproven:
+        return tag("span", "not proven: see the verdict", class_="worse")
     if limit.response in result.verified and limit.is_broken(verified := result.verified[limit.response]):
         return tag(
-            "span", f"{words}{proviso}; the finer mesh passes it by {limit.excess(verified):.2%}", class_="worse"
+            "span", f"{words}{proviso}; the finer mesh exceeds it by {limit.excess(verified):.2%}", class_="worse"
         )
     return tag("span", words + proviso, class_="good")
 
 
 def _reactions(result: Result) -> Html:
     sheet, errors = reaction_sheet(result), []
-    for name in result.review.cases:
-        count = sum(reaction.case == name for reaction in result.review.reactions)
+    for name in result.assessment.review.cases:
+        count = sum(reaction.case == name for reaction in result.assessment.review.reactions)
         errors += [error_text(result.errors, case_reading(name, "reactions"))] * count + [""]
     columns = dict(zip(sheet.heads, zip(*sheet.rows, strict=True), strict=False))
     return grid({**columns, "error": errors}, [*sheet.heads[2:], "error"])

@@ -33,7 +33,7 @@ def history_plots(study: Study, result: Result) -> list[Html]:
         curves = [_Curve("", [unit.factor * record.responses[name] for record in history])]
         curves += [
             _Curve(f"{limit.side}imum", [unit.factor * limit.value] * len(history), _RED, is_limit=True)
-            for limit in result.limits
+            for limit in result.assessment.limits
             if limit.response == name
         ]
         plots.append(_plot(label_of(study, name) + (unit.symbol and f" ({unit.symbol})"), history, curves))

@@ -15,15 +15,17 @@ from dolfinx_beztet.output.report.record import record_sections
 from dolfinx_beztet.output.report.scene import scene_data
 from dolfinx_beztet.output.snapshot import Snapshot
 from dolfinx_beztet.output.study import Study
+from dolfinx_beztet.output.summary import corner_text
 from dolfinx_beztet.output.wording import label_of, metric_mass_unit
 
-_VERDICTS = {
-    "analyzed": ("good", "Analysed.", "The part was analysed as it is."),
-    "converged": ("good", "Converged.", "No small change of shape improves it within the limits."),
-    "max_iterations": ("bad", "Not converged.", "The run used all its iterations; more may improve the part."),
-    "infeasible": ("bad", "Infeasible.", "No shape was found that keeps every limit."),
-    "stalled": ("bad", "Stalled.", "No further valid step was found, so this may not be the best shape."),
-    "interrupted": ("bad", "Interrupted.", "The run was stopped early; resuming continues it."),
+_VERDICTS = {"pass": ("good", "Pass."), "fail": ("bad", "Fail."), "unproven": ("worse", "Unproven.")}
+_STATUSES = {
+    "analyzed": "The part was analysed as it is.",
+    "converged": "Converged. No small change of shape improves it within the limits.",
+    "max_iterations": "Not converged. The run used all its iterations; more may improve the part.",
+    "infeasible": "Infeasible. No shape was found that keeps every limit.",
+    "stalled": "Stalled. No further valid step was found, so this may not be the best shape.",
+    "interrupted": "Interrupted. The run was stopped early; resuming continues it.",
 }
 _EXCLUDED = "Each load case's peak stress, and any safety factor, leave out the places that the case excludes."
 _SCRIPTS = ("three.min.js", "report/shapes.js", "report/pane.js", "report/viewer.js")
@@ -44,10 +46,11 @@ def write_report(
     `surfaces` are those of the iterations, by number.
     """
     comparison, written = Comparison(study, result, before, after), datetime.now().astimezone()
-    warnings = tag("ul", *(tag("li", text) for text in result.warnings))
+    warnings = [tag("li", notice) for notice in result.notices if outlook or notice.bearing == "none"]
+    stress_notes = [corner_text(result), _EXCLUDED * bool(after and after.has_exclusion)]
     plots = history_plots(study, result)
     sections = [
-        section("Warnings", result.warnings and warnings, class_="warnings"),
+        section("Warnings", warnings and tag("ul", *warnings), class_="warnings"),
         tag("section", note("The pictures need JavaScript and WebGL."), id="viewer"),
         limits_section(result, comparison, is_running=after is None),
         worse_section(comparison) if before and after else Html(),
@@ -62,30 +65,29 @@ def write_report(
         tag("h1", study.title),
         _verdict(study, result, outlook),
         tag("div", *_headlines(study, result, comparison), class_="cards"),
-        note(_EXCLUDED) if study.exclude is not None else Html(),
+        *map(note, filter(None, stress_notes)),
     )
     data = scene_data(study, result, before, after, surfaces)
     write_page(path, study.title, [header, tag("main", *sections)], _SCRIPTS, data, styles=["report/report.css"])
 
 
 def _verdict(study: Study, result: Result, outlook: str) -> Html:
-    tone, word, meaning = _VERDICTS[result.status]
+    """The verdict with its reasons, and then how the run ended."""
+    (tone, word), reasons, status = _VERDICTS[result.verdict], result.assessment.reasons, _STATUSES[result.status]
     if outlook:
-        tone, word = "busy", "Running."
-        meaning = f"Iteration {result.iterations}, {outlook}. Nothing here is verified yet; reload for news."
+        tone, word, reasons = "busy", "Running.", []
+        status = f"Iteration {result.iterations}, {outlook}. Nothing here is verified yet; reload for news."
     if result.objective is not None:
-        meaning += f" To be {'maximised' if result.maximize else 'minimised'}: {label_of(study, result.objective)}."
-    broken = sum(not result.is_kept(limit) for limit in result.limits) if not outlook else 0
-    alarm = tag("span", f" {broken} of {len(result.limits)} limits broken.", class_="bad") if broken else ""
-    return tag("p", tag("span", word, class_=tone), " ", meaning, alarm, id="verdict")
+        status += f" To be {'maximised' if result.maximize else 'minimised'}: {label_of(study, result.objective)}."
+    listed = tag("ul", *(tag("li", text) for text in reasons)) if reasons else Html()
+    return tag("div", tag("strong", word, class_=tone), listed, tag("p", status), id="verdict")
 
 
 def _headlines(study: Study, result: Result, comparison: Comparison) -> list[Html]:
     """What a reader asks first: the mass, the objective, the margins, and the worst stress and displacement."""
+    moves = [entry for entry in comparison.cases if entry.key == "max_displacement"]
     entries = [comparison.mass, *(entry for entry in comparison.responses if entry.response == result.objective)]
-    for way in ("stress", "max_displacement"):
-        own = [entry for entry in comparison.cases if entry.key == way]
-        entries.append(max(own, key=lambda entry: entry.after or 0, default=None))
+    entries += [comparison.stress, max(moves, key=lambda entry: entry.after or 0, default=None)]
     distinct = {entry.unit(entry.after): entry for entry in [*entries, *comparison.margins] if entry}
     cards = [_card(entry) for entry in distinct.values()]
     if (mass := comparison.mass) is not None and mass.unit != (metric := metric_mass_unit(study)):

@@ -8,14 +8,18 @@ import numpy as np
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.conditions import Material
 from dolfinx_beztet.physics.kinds.kind import Kind, Setup
 from dolfinx_beztet.physics.measures import Measure, deviator, von_mises
-from dolfinx_beztet.physics.stress import PeakStress
+from dolfinx_beztet.physics.singular import SHARP_CORNER
+from dolfinx_beztet.physics.stress import AT_PEAK, PeakStress
 from dolfinx_beztet.response import Response
 
 if TYPE_CHECKING:
     from dolfinx_beztet.physics.elasticity import Elasticity
+
+_NOTCHED = 1 / 3  # of the peak: a sharp notch can treble the usage that is read beside it
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,23 @@ class FatigueKind(Kind):
         )
 
     def build(self, elasticity: "Elasticity") -> Response:
-        ends = [elasticity.stress_field(*elasticity.pick(name)) for name in self._ends(elasticity.cases)]
-        return PeakStress(Goodman(elasticity.material), [ends], elasticity.conditions, self.on, self.exclude)
+        ends = [elasticity.pick(name)[0] for name in self._ends(elasticity.cases)]
+        return Usage(Goodman(elasticity.material), [elasticity.stress_group(ends, self.on, self.exclude)], self.exclude)
+
+
+class Usage(PeakStress):
+    """A crack starts at the very root of a notch, which no stress at a distance from it tells."""
+
+    def warnings(self) -> list[str]:
+        for place, share in self.beside_corners().items():
+            if share >= (_NOTCHED if place.cause == SHARP_CORNER else AT_PEAK):
+                cure = "Give the corner a radius" if place.cause == SHARP_CORNER else "Model the joint with its radii"
+                text = (
+                    f"Fatigue cannot be judged at {place}: the stress cycles there, and has no finite limit. "
+                    f"{cure}, or leave the place out with `exclude` and judge it by a design rule."
+                )
+                return [Notice("fatigue-at-corner", text, "unproven")]
+        return []
 
 
 class Goodman(Measure):

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.physics.kinds.kind import Aggregation, Kind
 from dolfinx_beztet.physics.measures import Length
-from dolfinx_beztet.physics.peaks import Peak
+from dolfinx_beztet.physics.peaks import Group, Peak
+from dolfinx_beztet.physics.samples import Samples
 from dolfinx_beztet.physics.sampling import Field
 
 if TYPE_CHECKING:
@@ -25,5 +26,6 @@ class MaxDisplacementKind(Kind):
     case: str | None = None
 
     def build(self, elasticity: "Elasticity") -> Peak:
-        groups = [[Field(case, case.function, case.name)] for case in elasticity.pick(self.case)]
-        return Peak(Length(), groups, self.on, self.exclude)
+        samples = Samples(elasticity.bezier, self.on, self.exclude, lambda: elasticity.corner_distance.value)
+        fields = [Field(case, case.function, case.name) for case in elasticity.pick(self.case)]
+        return Peak(Length(), [Group([field], lambda: samples) for field in fields])

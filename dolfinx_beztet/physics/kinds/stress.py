@@ -34,5 +34,5 @@ class StressKind(Kind):
         require_choice("measure", self.measure, tuple(_MEASURES))
 
     def build(self, elasticity: "Elasticity") -> PeakStress:
-        groups = [[elasticity.stress_field(case)] for case in elasticity.pick(self.case)]
-        return PeakStress(_MEASURES[self.measure], groups, elasticity.conditions, self.on, self.exclude)
+        groups = [elasticity.stress_group([case], self.on, self.exclude) for case in elasticity.pick(self.case)]
+        return PeakStress(_MEASURES[self.measure], groups, self.exclude)

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.cad import Selector, select
 from dolfinx_beztet.parallel import total
 from dolfinx_beztet.physics.kinds.kind import Aggregation, Kind, Setup
-from dolfinx_beztet.physics.peaks import select_samples
-from dolfinx_beztet.physics.sampling import Field, WeightedSum, highest_place
+from dolfinx_beztet.physics.sampling import Field, WeightedSum, cell_nodes, highest_place, nodes_on
 from dolfinx_beztet.response import Place, Response
 
 if TYPE_CHECKING:
@@ -54,7 +53,9 @@ class PeakTemperature(Response):
     def __init__(self, fields: Sequence[Field], on: Selector | None) -> None:
         self._fields, self._bezier = fields, fields[0].bezier
         self._comm = self._bezier.mesh.comm
-        self._counts = select_samples(self._bezier, on, None)
+        self._counts = np.ones(cell_nodes(self._bezier).shape, dtype=bool)
+        if on is not None:
+            self._counts = nodes_on(self._bezier, select(self._bezier.part, on))[cell_nodes(self._bezier)]
 
     def _samples(self) -> np.ndarray:
         return np.array([field.samples() for field in self._fields])

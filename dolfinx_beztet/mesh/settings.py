@@ -11,9 +11,12 @@ from mpi4py import MPI
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.errors import InputError, MeshError, require_choice
-from dolfinx_beztet.mesh import BezierMesh, LocalSize, create_mesh, default_size, estimate_unknowns
-from dolfinx_beztet.physics import MotionScheme
+from dolfinx_beztet.mesh.bezier import BezierMesh
+from dolfinx_beztet.mesh.create import create_mesh
+from dolfinx_beztet.mesh.sizing.field import LocalSize, default_size, estimate_unknowns
 from dolfinx_beztet.plain import store_plainly
+
+type MotionScheme = Literal["blended", "paper"]
 
 _DEFAULT_ACCURACY = 0.05
 # Per spacing. Stress follows the curvature of a face, which takes more nodes to see than its position does.
@@ -53,6 +56,7 @@ class MeshSettings:
     detail: float = 1.0
     accuracy: float | None = None
     focus: Sequence[Sequence[float]] = ()
+    seeds: Sequence[tuple[float, ...]] = ()
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -77,10 +81,11 @@ class MeshSettings:
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "MeshSettings":
         local = tuple(LocalSize(**item) for item in content["local"])
-        return cls(**{**content, "local": local, "focus": tuple(map(tuple, content.get("focus", ())))})
+        points = {key: tuple(map(tuple, content.get(key, ()))) for key in ("focus", "seeds")}
+        return cls(**{**content, "local": local, **points})
 
     def scaled(self, factor: float, part: Part) -> "MeshSettings":
-        """With every size times `factor`, those that follow the curvature too."""
+        """With every size but the seeds' times `factor`, those that follow the curvature too."""
         local = tuple(LocalSize(item.on, factor * item.size) for item in self.local)
         size = factor * min(self.size or default_size(part), part.diagonal)
         curvature = self.curvature and self.curvature / factor
@@ -88,7 +93,7 @@ class MeshSettings:
 
     def estimate_unknowns(self, part: Part) -> int:
         return estimate_unknowns(
-            part, self.size, self.degree, self.refinements, self.local, self.curvature, self.detail
+            part, self.size, self.degree, self.refinements, self.local, self.curvature, self.detail, self.seeds
         )
 
     def resolving(self, design: Design) -> "MeshSettings":
@@ -111,6 +116,7 @@ class MeshSettings:
             weights=self.weights,
             detail=self.detail,
             focus=self.focus,
+            seeds=self.seeds,
         )
 
 

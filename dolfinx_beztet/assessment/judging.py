@@ -1,0 +1,104 @@
+"""The notices that follow from an assessment's numbers: on its limits, on yield and on buckling."""
+
+from collections.abc import Iterator, Mapping
+
+from dolfinx_beztet.accuracy import case_reading
+from dolfinx_beztet.accuracy.estimate import LARGE_ERROR, LINE_GROWTH
+from dolfinx_beztet.assessment.limits import FEASIBILITY, Limit
+from dolfinx_beztet.assessment.record import Assessment
+from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.physics.cases import UNNAMED
+
+# Flaws and yielding make a real part buckle well below the linear factor.
+_LEAST_BUCKLING = 1.5
+_FINER = "Set mesh.accuracy, or give a smaller mesh.size."
+
+
+def judge(known: Assessment, floors: Mapping[str, float], tolerance: float) -> Iterator[Notice]:
+    """`floors` are those of the responses that matter, and `tolerance` is the share by which two meshes may differ."""
+    for limit in known.limits:
+        yield from _on_limit(known, limit)
+    yield from _on_yield(known)
+    yield from _on_buckling(known)
+    for name, floor in floors.items():
+        value, verified = known.values[name], known.verified.get(name, known.values[name])
+        if name not in known.unbounded and abs(verified - value) > tolerance * max(abs(value), floor):
+            text = f"On a finer mesh of the final solid, {name} is {verified:.6g} and not {value:.6g}. {_FINER}"
+            yield Notice("meshes-differ", text)
+    for name, cause in known.unbounded.items():
+        if name in known.values:
+            text = (
+                f"{name} has no finite limit as the mesh is refined, since {cause}. Its value holds for this mesh "
+                "alone. Spread the force over a face, if that value matters."
+            )
+            yield Notice("no-finite-limit", text)
+
+
+def is_unproven(known: Assessment, limit: Limit, floor: float) -> bool:
+    """Whether the limit is kept, but by less than a large error."""
+    name = limit.response
+    best = known.verified.get(name, known.values[name])
+    doubt = _doubt(known.values[name], best, known.errors.get(name), floor) / limit.scale
+    doubt = LINE_GROWTH if name in known.unbounded else doubt
+    return known.is_kept(limit) and doubt > max(0.0, -limit.excess(best))
+
+
+def _on_limit(known: Assessment, limit: Limit) -> Iterator[Notice]:
+    name = limit.response
+    value, best = known.values[name], known.verified.get(name, known.values[name])
+    if limit.is_broken(value):
+        yield Notice("limit-broken", f"The limit on {name} is broken: {limit.against(value)}.", "fail")
+    elif limit in known.refuted:
+        text = f"The limit on {name} is broken on a finer mesh of the final solid: {limit.against(best)}. {_FINER}"
+        yield Notice("limit-broken", text, "fail")
+    elif limit in known.unproven and name in known.unbounded:
+        text = f"The limit on {name} cannot be verified, since {known.unbounded[name]}. Spread the force over a face."
+        yield Notice("limit-uncertain", text, "unproven")
+    elif limit in known.unproven:
+        text = f"The limit on {name} is not proven: {limit.against(best)}, with an error of {known.errors[name]:.0%}."
+        yield Notice("limit-uncertain", f"{text} {_FINER}", "unproven")
+
+
+def _on_yield(known: Assessment) -> Iterator[Notice]:
+    cases = sorted(known.review.cases.items(), key=lambda item: item[0] != known.review.governing)
+    for name, case in cases:
+        if case.strength is None:
+            return
+        stress, error = case.judged_stress, known.errors.get(case_reading(name, "stress"))
+        text = f"The stress of {stress:.4g} {case.judged_place}" + f', in load case "{name or UNNAMED}",' * (
+            len(cases) > 1
+        )
+        if stress > case.strength * (1 + FEASIBILITY):
+            cure = "Strengthen the part, or limit the stress with a [[constraint]]."
+            yield Notice("above-yield", f"{text} is above the yield of {case.strength:.4g}. {cure}", "fail")
+            return
+        if stress + (doubt := _doubt(case.stress, stress, error)) > case.strength and doubt:
+            text += f" may be above the yield of {case.strength:.4g}: the mesh may miss it by {doubt:.3g}."
+            yield Notice("yield-uncertain", f"{text} {_FINER}", "unproven")
+            return
+
+
+def _on_buckling(known: Assessment) -> Iterator[Notice]:
+    if (found := known.buckling) is None or found.is_bound:
+        return
+    case = f' of case "{found.place.case}"' if found.place.case else ""
+    text = f"The part buckles at {found.factor:.3g} times the loads{case}, most of all {found.place}."
+    cure = 'Stiffen it, or optimise with a [[constraint]] of response = "buckling".'
+    if found.factor < 1 - FEASIBILITY:
+        yield Notice("buckles", f"{text} {cure}", "fail")
+    elif found.error is not None and found.error > LARGE_ERROR and found.factor * (1 - found.error) < 1:
+        yield Notice("buckling-uncertain", f"{text} The mesh may miss that by {found.error:.0%}. {_FINER}", "unproven")
+    elif found.factor < _LEAST_BUCKLING:
+        text += f" A factor below {_LEAST_BUCKLING} leaves too little for the flaws of a real part."
+        yield Notice("low-buckling", f"{text} {cure}")
+
+
+def _doubt(value: float, best: float, error: float | None, floor: float = 0.0) -> float:
+    """How far the exact value may lie from the best one, if that is a large share of it; else 0.
+
+    `error` is that of `value`, and the best mesh has already made up for a part of it.
+    """
+    size = max(abs(value), floor)
+    share = min(error or 0.0, 0.99)
+    doubt = size * share / (1 - share) - abs(best - value)
+    return doubt if doubt > LARGE_ERROR / (1 - LARGE_ERROR) * max(size, abs(best)) else 0.0

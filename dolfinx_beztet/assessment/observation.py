@@ -1,0 +1,82 @@
+"""All that an assessment takes from a run's own mesh, so that its matrices can be freed before the next."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dolfinx_beztet.accuracy import Probe, Reading, Survey, elasticity_of, probe_fields
+from dolfinx_beztet.assessment.review import Review, review
+from dolfinx_beztet.assessment.screening import Screening, screen
+from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.notices import Notice, as_notices
+from dolfinx_beztet.physics import Elasticity, Response
+from dolfinx_beztet.physics.corner_distance import CornerDistance
+from dolfinx_beztet.response import vector_text
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Every rank holds the same numbers."""
+
+    bezier: BezierMesh
+    readings: Mapping[str, Reading]
+    names: tuple[str, ...]  # of the responses among them
+    notices: tuple[Notice, ...]
+    review: Review = field(default_factory=Review)
+    screening: Screening = field(default_factory=Screening)
+    probes: tuple[Mapping[str, Any], ...] = ()  # as in result.json
+    corner_distance: CornerDistance | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: self.readings[name].value for name in self.names}
+
+
+def observe(
+    survey: Survey,
+    bezier: BezierMesh,
+    responses: Mapping[str, Response],
+    readings: Mapping[str, Reading] | None = None,
+    is_screened: bool = True,
+) -> Observation:
+    """Of the mesh's present shape, whose `readings` may have been taken already. Collective."""
+    readings = readings or survey.read(bezier, responses)
+    notices = [*bezier.warnings, *(text for each in responses.values() for text in survey.followed(each).warnings())]
+    if (elasticity := elasticity_of(responses)) is None:
+        return Observation(bezier, readings, tuple(responses), as_notices(notices))
+    probes = tuple(_probes(survey.probes, elasticity))
+    notices += elasticity.warnings()
+    notices += [
+        Notice("lost-probe", f"The probe at {vector_text(probe['at'])} lies outside the part, so it has no values.")
+        for probe in probes
+        if probe["displacement"] is None
+    ]
+    return Observation(
+        bezier,
+        readings,
+        tuple(responses),
+        as_notices(notices),
+        review(elasticity, readings),
+        screen(responses, is_screened),
+        probes,
+        elasticity.corner_distance if elasticity.cases else None,
+    )
+
+
+def _probes(probes: Sequence[Probe], elasticity: Elasticity) -> Iterator[dict[str, Any]]:
+    conditions = elasticity.conditions
+    for probe in probes:
+        case = elasticity.cases[0] if probe.case is None else probe.case
+        try:
+            displacement, stress = (values.tolist() for values in probe_fields(elasticity, probe))
+        except InputError:  # the part has moved away from it
+            displacement = stress = None
+        place = {"at": probe.at} if probe.on is None else {"at": elasticity.centre(probe.on).tolist(), "on": probe.on}
+        values = {"case": case, "displacement": displacement, "stress": stress}
+        if stress is not None and probe.on is None and conditions.is_heated and case in conditions.heated_cases():
+            temperature = elasticity.temperatures(case)[0].update()
+            values["temperature"] = elasticity.bezier.evaluate(temperature, np.array([probe.at])).item()
+        yield place | values

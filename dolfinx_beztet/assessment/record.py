@@ -1,0 +1,60 @@
+"""What is known of a part, and the verdict on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from dolfinx_beztet.assessment.limits import Limit
+from dolfinx_beztet.assessment.review import Review
+from dolfinx_beztet.assessment.screening import BucklingFactor
+from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.response import Place
+
+type Verdict = Literal["pass", "fail", "unproven"]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The same for a case and for a script, with an output folder or without. Every rank holds the same."""
+
+    values: Mapping[str, float]  # of the responses, on the run's own mesh
+    limits: tuple[Limit, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    verified: Mapping[str, float] = field(default_factory=dict)  # on a fresh and finer mesh of the exported solid
+    refuted: tuple[Limit, ...] = ()  # the limits that `verified` breaks
+    unproven: tuple[Limit, ...] = ()  # the limits that are kept by less than their error
+    # The distance of each value from the exact one, over the larger of the two; None where there is no finite limit.
+    errors: Mapping[str, float | None] = field(default_factory=dict)
+    unbounded: Mapping[str, str] = field(default_factory=dict)  # why each of those has none
+    places: Mapping[str, Place] = field(default_factory=dict)  # where each peak is decided
+    review: Review = field(default_factory=Review)
+    buckling: BucklingFactor | None = None  # the lowest of all load cases
+    probes: tuple[Mapping[str, Any], ...] = ()
+    corner_distance: float | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        bearings = {notice.bearing for notice in self.notices}
+        return "fail" if "fail" in bearings else "unproven" if "unproven" in bearings else "pass"
+
+    @property
+    def reasons(self) -> list[str]:
+        """The notices that bear on the verdict, the gravest first; or for a pass, what was found to hold."""
+        if grave := [notice for notice in self.notices if notice.bearing != "none"]:
+            return [str(notice) for bearing in ("fail", "unproven") for notice in grave if notice.bearing == bearing]
+        reasons = []
+        if self.limits:
+            reasons.append(
+                f"Every limit is kept{', also on a finer mesh of the exported solid' * bool(self.verified)}."
+            )
+        if self.review.safety_factor is not None:
+            reasons.append("The stress is below yield.")
+        elif any(case.strength is None for case in self.review.cases.values()):
+            reasons.append("The material has no yield, so the stress was not compared with one.")
+        if self.buckling is not None:
+            reasons.append("The part does not buckle under its loads.")
+        return reasons or ["There is no limit to judge the part by."]
+
+    def is_kept(self, limit: Limit) -> bool:
+        """On the run's own mesh, and on the verifying one."""
+        return not limit.is_broken(self.values[limit.response]) and limit not in self.refuted

@@ -1,0 +1,89 @@
+"""What a design review asks of a result: each load case's peaks and their places, and the reactions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dolfinx_beztet.accuracy import Reading, case_reading
+from dolfinx_beztet.physics import Elasticity
+from dolfinx_beztet.physics.reactions import Reaction
+from dolfinx_beztet.response import Place
+
+
+@dataclass(frozen=True)
+class CaseReview:
+    """One load case. Its loads add up to `force`, and to `moment` about the origin."""
+
+    stress: float  # von Mises
+    stress_place: Place
+    max_displacement: float
+    displacement_place: Place
+    compliance: float
+    force: np.ndarray
+    moment: np.ndarray
+    imbalance: float  # between loads and reactions, as a share
+    load_size: float  # of the nodal loads, against which a reaction may be noise
+    strength: float | None  # the material's yield
+    verified_stress: float | None = None  # on a finer mesh of the exported solid
+    verified_place: Place | None = None
+
+    @property
+    def judged_stress(self) -> float:
+        """That of the best mesh."""
+        return self.stress if self.verified_stress is None else self.verified_stress
+
+    @property
+    def judged_place(self) -> Place:
+        return self.verified_place or self.stress_place
+
+    @property
+    def safety_factor(self) -> float | None:
+        return self.strength / self.judged_stress if self.strength and self.judged_stress else None
+
+
+@dataclass(frozen=True)
+class Review:
+    """Every rank holds the same."""
+
+    cases: Mapping[str, CaseReview] = field(default_factory=dict)
+    reactions: tuple[Reaction, ...] = ()
+
+    @property
+    def governing(self) -> str | None:
+        """The load case of the highest stress. Rounded, so that the last digits do not choose among equal ones."""
+        return max(self.cases, key=lambda name: float(f"{self.cases[name].judged_stress:.6g}"), default=None)
+
+    @property
+    def safety_factor(self) -> float | None:
+        return None if self.governing is None else self.cases[self.governing].safety_factor
+
+    def verified_by(self, readings: Mapping[str, Reading]) -> "Review":
+        """With the stresses of a finer mesh, if it has any."""
+        cases = dict(self.cases)
+        for name, case in self.cases.items():
+            if stress := readings.get(case_reading(name, "stress")):
+                cases[name] = replace(case, verified_stress=stress.value, verified_place=stress.place)
+        return replace(self, cases=cases)
+
+
+def review(elasticity: Elasticity, readings: Mapping[str, Reading]) -> Review:
+    """Of the present shape, from which the readings were taken. Collective."""
+    cases = {}
+    for name in elasticity.cases:
+        stress, displacement, compliance = (
+            readings[case_reading(name, key)] for key in ("stress", "max_displacement", "compliance")
+        )
+        assert stress.place is not None and displacement.place is not None
+        cases[name] = CaseReview(
+            stress.value,
+            stress.place,
+            displacement.value,
+            displacement.place,
+            compliance.value,
+            *elasticity.totals(name),
+            elasticity.imbalance(name),
+            elasticity.load_size(name),
+            elasticity.material.yield_,
+        )
+    return Review(cases, tuple(elasticity.reactions()) if cases else ())

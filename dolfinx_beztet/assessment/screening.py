@@ -1,0 +1,117 @@
+"""The lowest buckling factor of all load cases, which every result gets. Every function is collective."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from dolfinx import fem
+
+from dolfinx_beztet.accuracy import Survey, can_raise_degree, elasticity_of, free_matrices, memory_needed
+from dolfinx_beztet.accuracy.cost import FLAT_CELLS
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
+from dolfinx_beztet.mesh import BezierMesh, with_degree
+from dolfinx_beztet.mesh.lattice import largest_cells
+from dolfinx_beztet.notices import Notice, as_notices
+from dolfinx_beztet.physics import Elasticity, Response
+from dolfinx_beztet.physics.buckling import Buckling
+from dolfinx_beztet.physics.conditioning import mean_thickness
+from dolfinx_beztet.response import Place
+
+_ACCURACY = 5e-3  # of a mode, which leaves about its square in the factor
+_HIGHEST_FACTOR = 100.0  # beyond it the factor worries nobody, and the modes of a stout part crowd and are slow to find
+_MOST_BYTES, _CHEAP_DEGREE = 2.5e9, 2  # a larger mesh is first screened at this degree
+_NEAR = 10.0  # a mesh that does not lock overestimates the factor by less than this
+_SETTLED = 0.05  # the change from one degree to the next at which a factor is taken
+
+
+@dataclass(frozen=True)
+class BucklingFactor:
+    factor: float
+    place: Place
+    is_bound: bool  # the part does not buckle as a structure up to there
+    error: float | None = None  # as a share, if it was estimated
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What one mesh tells. `modes` are the name, the factor and the shape of each load case that buckles."""
+
+    lowest: BucklingFactor | None = None
+    degree: int = 0  # of that mesh; 0 if it is still to be screened
+    response: str | None = None  # the name of the response that is this factor, if there is one
+    notices: tuple[Notice, ...] = ()
+    modes: tuple[tuple[str, float, fem.Function], ...] = field(default=(), repr=False)
+
+
+def screen(responses: Mapping[str, Response], is_due: bool = True) -> Screening:
+    """On the responses' own mesh. One of them may be the factor; else a large mesh is left to `settle`."""
+    if (elasticity := elasticity_of(responses)) is None or not elasticity.cases:
+        return Screening()
+    for name, response in responses.items():
+        if isinstance(response, Buckling) and response.is_lowest_of(elasticity.cases):
+            return replace(_read(response, elasticity), response=name)
+    bezier = elasticity.bezier
+    is_large = bezier.degree > _CHEAP_DEGREE and memory_needed(bezier.unknowns, bezier.degree) > _MOST_BYTES
+    return _screen(elasticity) if is_due and not is_large else Screening()
+
+
+def settle(first: Screening, survey: Survey, bezier: BezierMesh, part: Part) -> Screening:
+    """Screen the mesh, which fills `part` by now, at higher degrees while the part may be near to buckling."""
+    found = first
+    try:
+        if not found.degree:
+            found = _screen_at(survey, bezier, _CHEAP_DEGREE, part)
+        while found.lowest is not None and _needs_more(found.lowest, found.degree, bezier, part):
+            if found.degree >= bezier.degree and not _can_afford(bezier, found.degree):
+                break
+            poorer, found = found.lowest, _screen_at(survey, bezier, found.degree + 1, part)
+            if found.lowest is not None and not found.lowest.is_bound:
+                error = min(abs(poorer.factor / found.lowest.factor - 1), 1.0)
+                found = replace(found, lowest=replace(found.lowest, error=error))
+    except (MeshError, ShapeError) as error:
+        return replace(found, notices=(*found.notices, _failure(error)))
+    return found
+
+
+def _needs_more(lowest: BucklingFactor, degree: int, bezier: BezierMesh, part: Part) -> bool:
+    if lowest.error is not None and lowest.error < _SETTLED:
+        return False
+    locks = degree == 1 or (degree == 2 and largest_cells(bezier) > FLAT_CELLS * mean_thickness(part))
+    return locks or (lowest.factor < _NEAR and not lowest.is_bound)
+
+
+def _can_afford(bezier: BezierMesh, degree: int) -> bool:
+    """The same cells at the degree above this one."""
+    return can_raise_degree(int(bezier.unknowns * ((degree + 0.25) / (bezier.degree + 0.25)) ** 3), degree)
+
+
+def _screen_at(survey: Survey, bezier: BezierMesh, degree: int, part: Part) -> Screening:
+    elasticity = elasticity_of(survey.physics(with_degree(bezier, degree, part)))
+    assert elasticity is not None
+    found = replace(_screen(elasticity), modes=())
+    del elasticity
+    free_matrices(bezier.mesh.comm)
+    return found
+
+
+def _screen(elasticity: Elasticity) -> Screening:
+    names = [name for name in elasticity.cases if elasticity.conditions.has_one_stiffness(name)]
+    text = '"{}" combines load cases with different supports, so it was not screened for buckling.'
+    notices = [Notice("not-screened", text.format(name), "unproven") for name in elasticity.cases if name not in names]
+    loads = [elasticity.prestress(name) for name in names]
+    try:
+        buckling = Buckling(loads, None, elasticity.material, accuracy=lambda: _ACCURACY, most=_HIGHEST_FACTOR)
+        found = _read(buckling, elasticity)
+        return replace(found, notices=as_notices([*notices, *buckling.warnings()]))
+    except SolverError as error:
+        return Screening(None, elasticity.bezier.degree, notices=(*notices, _failure(error)))
+
+
+def _read(buckling: Buckling, elasticity: Elasticity) -> Screening:
+    lowest = BucklingFactor(buckling.value(), buckling.locate(), buckling.is_bound())
+    modes = tuple((case, factor, shape) for case, factor, is_bound, shape in buckling.modes() if not is_bound)
+    return Screening(lowest, elasticity.bezier.degree, modes=modes)
+
+
+def _failure(error: Exception) -> Notice:
+    return Notice("not-screened", f"The result could not be screened for buckling. {error}", "unproven")
