@@ -49,6 +49,14 @@ def drill_point():
     return combined(BRepAlgoAPI_Cut, plate(), cone)
 
 
+def mitred(degrees):
+    """A plate 10 thick, chamfered by 7 along two edges that meet. The mitre is flatter than either chamfer."""
+    start = 40 - 7 / np.tan(np.radians(degrees))
+    section = [(0, 0), (40, 0), (40, 3), (start, 10), (0, 10)]
+    across = prism([(0, y, z) for z, y in section], (40, 0, 0))
+    return Part(subshapes(BRepAlgoAPI_Common(bar(*section).solid, across.solid).Shape(), "solid")[0])
+
+
 def placed(part):
     return part.transformed(TURN, SHIFT)
 
@@ -68,6 +76,7 @@ SECTIONS = {
     "chamfer": (lambda: bar((0, 0), (30, 0), (30, 2), (22, 10), (0, 10)), 10),
     "flat chamfer": (lambda: bar((0, 0), (30, 0), (30, 7), (30 - 27**0.5, 10), (0, 10)), 10),
     "full chamfer": (lambda: bar((0, 0), (30, 0), (20, 10), (0, 10)), 10),
+    "mitred chamfers": (lambda: mitred(30), 10),
     "rounded edge": (lambda: rounded(plate(), CORNER, 6), 10),
     "draft": (lambda: drafted(15), 10),
     "chamfered draft": (lambda: drafted(15, chamfer=0.3), 10),

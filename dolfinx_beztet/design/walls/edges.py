@@ -30,7 +30,7 @@ def edge_rays(skin: Skin, on: Collection[int], spacing: float) -> Iterator[Rays]
     for edge in (edge for edge in part.edges if edge.is_degenerate):
         normals = _normals(part, edge, np.linspace(*edge.interval, 9)[1:-1])[0]
         axis = np.linalg.lstsq(normals, -np.ones(len(normals)), rcond=1e-3)[0]
-        yield _rays(skin, on, edge, np.array(edge.interval[:1]), normalised(axis[None]), np.array([False]))
+        yield _rays(skin, on, edge, np.array(edge.interval[:1]), normalised(axis[None]))
 
     fans = _Fans(skin, spacing)
     angles = _STEP * np.arange(-6, 7)  # further from the middle, a ray would leave through one of the edge's faces
@@ -39,12 +39,12 @@ def edge_rays(skin: Skin, on: Collection[int], spacing: float) -> Iterator[Rays]
     finer = angles[columns + 1, None] + _FINER
     best = finer[np.arange(len(rows)), np.nan_to_num(fans.lengths(rows, finer), nan=np.inf).argmin(axis=1)]
     vectors, hits = fans.vectors(rows, best), fans.cast(rows, best)
-    # A face that slopes along the edge may be a chamfer at its end.
+    # An edge that slopes towards the face cuts a corner, as the mitre of two chamfers does.
     is_neck = np.zeros(len(rows), dtype=bool)
     is_neck[hits.rays] = np.abs(dots(hits.normals, fans.tangents[rows[hits.rays]])) < np.sin(PARALLEL)
-    for number in np.unique(fans.edges[rows]).tolist():
-        own = fans.edges[rows] == number
-        yield _rays(skin, on, part.edge(number), fans.t[rows[own]], vectors[own], is_neck[own])
+    for number in np.unique(fans.edges[rows[is_neck]]).tolist():
+        own = is_neck & (fans.edges[rows] == number)
+        yield _rays(skin, on, part.edge(number), fans.t[rows[own]], vectors[own])
 
 
 class _Fans:
@@ -95,10 +95,11 @@ def _normals(part: Part, edge: Edge, t: np.ndarray) -> tuple[np.ndarray, np.ndar
     return sides[0], sides[-1]
 
 
-def _rays(skin: Skin, on: Collection[int], edge: Edge, t: np.ndarray, vectors: np.ndarray, is_neck: np.ndarray) -> Rays:
+def _rays(skin: Skin, on: Collection[int], edge: Edge, t: np.ndarray, vectors: np.ndarray) -> Rays:
     shifts = skin.motion.on_edge(edge.number, t)
     still = sparse.csr_array(shifts.shape)
     across = np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=1)])
     starts = Jets(np.array([edge.evaluate(t), across, np.cross(across, vectors)]), [shifts, still, still])
     face = next((face for face in edge.faces if face in on), edge.faces[0])
+    is_neck = np.full(len(t), not edge.is_degenerate)
     return Rays(np.full(len(t), face), np.full((len(t), 2), np.nan), np.ones((len(t), 1)), starts, is_neck)
