@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Constraint, FaceDesign, Keep, MeshSettings, OptimizerSettings, Problem, Radius, Thickness
 from dolfinx_beztet.cad.modelling import drilled, prism
+from dolfinx_beztet.design.obstacles.obstacle import SLACK
 from dolfinx_beztet.mma import MMA
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
@@ -106,3 +107,10 @@ def test_a_run_that_followed_the_limit_by_asymptotes_is_resumed():
     status, loop = run(problem, progress)
     assert status == "converged"
     assert loop.model.value("gauge") == pytest.approx(2, rel=2e-3)
+
+
+def test_a_small_part_in_metres_keeps_its_share_of_a_wall(data):
+    case = beztet.load_case(MPI.COMM_SELF, data / "faults" / "walls" / "metres.toml", overrides=["geometry.unit=m"])
+    result = beztet.optimize(MPI.COMM_SELF, case.problem)
+    assert result.part.volume == pytest.approx(0.02 * 0.008 * 0.002, rel=5e-3)
+    assert Thickness(case.design).on_solid(result.part) == pytest.approx(0.002, rel=SLACK)

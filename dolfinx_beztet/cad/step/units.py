@@ -106,7 +106,8 @@ def _only_unit(texts: Texts, listed: list[str], base: str) -> _Unit | None:
 
 def _unit(texts: Texts, name: str) -> _Unit | None:
     """The unit at the end of all conversions, or None if they lead to no SI unit."""
-    factor, names = 1.0, []
+    factor = 1.0
+    names: list[str] = []
     for _ in range(_MOST_CONVERSIONS + 1):
         text = texts.get(name, "")
         conversion = _CONVERSION.search(text)

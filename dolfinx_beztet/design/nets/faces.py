@@ -125,9 +125,10 @@ def _family(
         scatters = create_scatters(groups, borders, symmetries, planes)
         mixed = [lattice or scatter for lattice, scatter in zip(lattices, scatters, strict=True)]
         replaced = [s.number for group, lattice in zip(groups, lattices, strict=True) if lattice for s in group]
-        unpaired = (
+        unpaired = Notice(
+            "scattered-nets",
             f"The nets of faces {replaced} cannot be paired across `symmetry`, so they get scattered control points, "
-            "for which `degree` only sets the width of each one's influence."
+            "for which `degree` only sets the width of each one's influence.",
         )
         family = (
             _Family(groups, scatters, symmetries, [unpaired] * bool(replaced and family.item.pattern is None))

@@ -84,7 +84,7 @@ class _Fans:
 
 
 def _parameters(skin: Skin, edge: Edge, spacing: float) -> np.ndarray:
-    nodes = np.count_nonzero(skin.outlines[edge.faces[0]].edges == edge.number)
+    nodes = int(np.count_nonzero(skin.outlines[edge.faces[0]].edges == edge.number))
     count = max(nodes, int(round_up(np.array(edge.length / spacing))) + 1)
     return np.interp(np.linspace(INSET, 1 - INSET, count), [0, 1], edge.interval)
 
