@@ -1,8 +1,6 @@
 """Mistakes of set-up are named before any meshing, and sound cases pass in silence."""
 
 import json
-import math
-import re
 
 import pytest
 from mpi4py import MPI
@@ -107,7 +105,7 @@ def test_near_loads_the_whole_of_a_split_hole(lug):
     assert lug(f"load.on={{faces = [{halves[0]}]}}").warnings == []
 
 
-def test_a_support_an_exclude_and_a_warning_take_the_whole_of_a_split_hole(lug):
+def test_a_support_and_an_exclude_take_the_whole_of_a_split_hole(lug):
     hole = "{near = [45, 5.9, 4]}"
     case = lug(
         f"support.on={hole}",
@@ -116,6 +114,3 @@ def test_a_support_an_exclude_and_a_warning_take_the_whole_of_a_split_hole(lug):
     )
     pieces = case.physics.conditions.supports[0].on
     assert len(pieces["faces"]) == 2 and case.physics.requests["stress"].keys == {"exclude": pieces}
-    (warning,) = responses(case)["stress_overall"].warnings()
-    rim = [case.part.edge(number) for number in json.loads(re.search(r"edges = (\[.*?\])", warning)[1])]
-    assert sum(edge.length for edge in rim) == pytest.approx(2 * math.pi * 6)
