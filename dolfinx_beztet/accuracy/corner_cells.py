@@ -45,7 +45,7 @@ def corner_cells(response: Response) -> CornerCells:
 
 def _doubts(samples: CornerSamples) -> np.ndarray:
     """The share by which the peak could change, if fine cells gave each sample."""
-    blindness = np.sqrt(np.maximum(samples.sizes / (_BLIND * samples.distances), 1))
+    blindness = np.sqrt(np.maximum(samples.reaches / (_BLIND * samples.distances), 1))
     rises = np.where(samples.is_represented, 0, 1 - (1 - _TOO_LOW) / (samples.shares * blindness))
     return samples.is_rough * np.maximum(rises, _TOO_HIGH * (samples.shares >= AT_PEAK))
 
@@ -67,13 +67,19 @@ def _spread(samples: CornerSamples, is_wanted: np.ndarray, spacing: float) -> li
     while is_left.any() and len(rows) <= _MOST_STRETCHES:
         rows.append(row := int(is_left.argmax()))
         apart = np.linalg.norm(samples.feet - samples.feet[row], axis=1)
-        is_left &= (apart > 0.993 * spacing * samples.distances[row]) | (samples.distances < samples.distances[row] / 2)
+        is_left &= apart > 0.993 * spacing * _nearest_read(samples, row)
     return rows
+
+
+def _nearest_read(samples: CornerSamples, row: int) -> float:
+    """How near to the place stress is read, around this sample. A box of `exclude` may reach further than the rest."""
+    is_around = np.linalg.norm(samples.feet - samples.feet[row], axis=1) <= samples.distances[row]
+    return float(samples.distances[is_around].min())
 
 
 def _stretch(samples: CornerSamples, row: int) -> list[Seed]:
     """On a grid, so that the last digits, which differ with the number of ranks, never reach Gmsh."""
-    size = float(f"{samples.distances[row] / _CELLS:.2g}")
+    size = float(f"{_nearest_read(samples, row) / _CELLS:.2g}")
     points = samples.feet[row] + size * np.arange(1 - _CELLS, _CELLS)[:, None] * samples.tangents[row]
     grain = size / 16
     return [(*point, size) for point in np.unique(grain * np.rint(points / grain + 0.0731), axis=0).tolist()]

@@ -19,7 +19,7 @@ from dolfinx_beztet.physics.sites import face_nodes
 # few percent, and beyond it up to a half too high.
 _WIDEST_SPAN = 2.5
 _FINE = 0.5  # of the corner distance: cells of this size on a singular place resolve the stress beside it
-_GRADING = 3.0  # of its own sizes, within which a cell is one of those that lead up to a fine stretch
+_GRADING = 3.0  # of the largest cells on a place: within so many, a fine stretch tells more than rough cells do
 _NEAR = 3.0  # corner distances, within which the stress falls steeply
 
 
@@ -78,12 +78,16 @@ class Corners:
         self.is_near = (node_sums(self._bezier, in_rough.astype(float)) > 0) | (distances < _NEAR * self.distance)
 
         sizes = np.broadcast_to(cell_sizes(generated[own[:, :4]])[:, None], own.shape)
-        is_fine = (sizes < _FINE * self.distance) & (distances < 0.01 * self.distance)
+        is_on = distances < 0.01 * self.distance
+        is_fine = is_on & (sizes < _FINE * self.distance)
         fine = np.vstack(self._comm.allgather(np.column_stack([owners[is_fine], feet[is_fine]])))
-        for owner in np.unique(fine[:, 0]):
+        largest = np.zeros(len(self.places))
+        np.maximum.at(largest, owners[is_on], sizes[is_on])
+        largest = np.max(self._comm.allgather(largest), axis=0)
+        for owner in np.unique(fine[:, 0]).astype(int):
             is_own = in_rough & (owners == owner)
             reaches = KDTree(fine[fine[:, 0] == owner, 1:]).query(feet[is_own])[0]
-            self.is_represented[is_own] = reaches < _GRADING * sizes[is_own]
+            self.is_represented[is_own] = reaches < _GRADING * np.maximum(sizes[is_own], largest[owner])
 
 
 def _along_edges(

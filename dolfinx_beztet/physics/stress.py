@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.mesh.lattice import cell_sizes, node_places
+from dolfinx_beztet.physics.conditioning import mean_thickness
 from dolfinx_beztet.physics.corners import SingularPlace
 from dolfinx_beztet.physics.measures import Measure
 from dolfinx_beztet.physics.peaks import Group, Peak
@@ -16,6 +17,7 @@ from dolfinx_beztet.response import Response
 
 AT_PEAK = 0.999  # the share of the peak from which a sample is taken to hold it
 _ANY_SHARPNESS = 16.0
+_REACH = 2.0  # mean walls: beyond, a singular place is not felt
 _BESIDE = 1.05  # corner distances
 
 
@@ -28,7 +30,7 @@ class CornerSamples:
     distances: np.ndarray  # from the place
     feet: np.ndarray  # (k, 3): its nearest points
     tangents: np.ndarray  # (k, 3): its direction there
-    sizes: np.ndarray  # of their cells
+    reaches: np.ndarray  # the sizes of their cells, up to that of the singular field
     is_rough: np.ndarray  # see Corners
     is_represented: np.ndarray
     is_excluded: np.ndarray  # whether `exclude` leaves the foot out
@@ -54,7 +56,7 @@ class PeakStress(Peak):
         """Those above this share of the peak, in any group. Every rank gets them all."""
         by_place: dict[SingularPlace, list[np.ndarray]] = {}
         places = node_places(self._bezier, self._bezier.weighted_points.x.array)
-        sizes = cell_sizes(places[cell_nodes(self._bezier)[:, :4]])
+        sizes = cell_sizes(places[cell_nodes(self._bezier)[:, :4]]).clip(max=_REACH * mean_thickness(self._bezier.part))
         for group, shares in zip(self.groups, self.shares(), strict=True):
             corners, layout = group.samples.corners, group.samples.layout
             if corners is None or (lines := corners.lines(places)) is None:
