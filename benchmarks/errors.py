@@ -11,10 +11,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from dolfinx_beztet.optimization.refinement import analyze
 from mpi4py import MPI
 
 from dolfinx_beztet.accuracy import Survey, compare, probe_names
+from dolfinx_beztet.assessment.refinement import analyze
 from dolfinx_beztet.jobs import load_case
 from dolfinx_beztet.mesh import with_degree
 
@@ -80,7 +80,7 @@ def accuracy() -> None:
             _, analysis = analysis_of(name, f"mesh.size={size}", "mesh.accuracy=0.01")
             true = max(true_error(analysis, response, value) for response, value in exact.items())
             mesh = analysis.settings.degree, len(analysis.settings.local), f"{analysis.bezier.unknowns:,}"
-            row(name, size, *mesh, f"{true:.2%}", *analysis.warnings)
+            row(name, size, *mesh, f"{true:.2%}", *analysis.notices)
 
 
 def processor_seconds(*arguments: object) -> float:

@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from dolfinx_beztet.cad import Edge, Face, Part, read_part, write_part
+from dolfinx_beztet.cad.lineage.marks import marks_of
 from dolfinx_beztet.errors import InputError, ShapeError
 from dolfinx_beztet.notices import Bearing, Notice
 
@@ -28,7 +29,8 @@ def read_back(part: Part) -> Part:
     for kind, written, found in (("faces", part.faces, read.faces), ("edges", part.edges, read.edges)):
         if len(found) != len(written):
             raise ShapeError(f"It reads back with {len(found)} {kind}, not {len(written)}.")
-    faces = _matches(part.faces, read.faces)
+    face_marks, edge_marks = zip(marks_of(part), marks_of(read), strict=True)
+    faces = _matches(part.faces, read.faces, face_marks)
     # Edges can coincide, as the poles of two faces do, so each is sought only between its own faces.
     numbers = {face.number: own.number for own, face in zip(part.faces, faces, strict=True)}
     between: dict[frozenset[int], tuple[list[Edge], list[Edge]]] = defaultdict(lambda: ([], []))
@@ -39,7 +41,7 @@ def read_back(part: Part) -> Part:
     for sides, (own_edges, read_edges) in between.items():
         if len(own_edges) != len(read_edges):
             raise ShapeError(f"It reads back with other edges at faces {sorted(sides)}.")
-        edges |= dict(zip(own_edges, _matches(own_edges, read_edges), strict=True))
+        edges |= dict(zip(own_edges, _matches(own_edges, read_edges, edge_marks), strict=True))
     face_shapes, edge_shapes = [face.shape for face in faces], [edges[own].shape for own in part.edges]
     numbered = Part(read.solid, part.unit, part.file_unit, face_shapes, edge_shapes)
     numbered.initial = part.initial
@@ -66,24 +68,9 @@ def export_notices(part: Part) -> list[Notice]:
     return notices
 
 
-def _matches[T: (Face, Edge)](written: Sequence[T], read: Sequence[T]) -> list[T]:
-    """The read entities, in the order of the written ones."""
-    if len(read) == 1:
-        return list(read)
-    distances = cdist([_marks(entity) for entity in written], [_marks(entity) for entity in read])
-    return [read[index] for index in linear_sum_assignment(distances)[1]]
-
-
-def _marks(entity: Face | Edge) -> np.ndarray:
-    """Lengths that tell an entity from all others, however it is parametrised: its centre, spread and size."""
-    if isinstance(entity, Face):
-        points, _, weights = entity.quadrature()
-        size = np.sqrt(abs(weights.sum()))
-    else:
-        outline = entity.evaluate(np.linspace(*entity.interval, 65))
-        points = (outline[1:] + outline[:-1]) / 2
-        weights = np.ones(len(points)) if entity.is_degenerate else np.linalg.norm(np.diff(outline, axis=0), axis=1)
-        size = entity.length
-    centre = np.average(points, axis=0, weights=weights)
-    spread = np.sqrt(np.abs(np.average((points - centre) ** 2, axis=0, weights=weights)))
-    return np.array([*centre, *spread, size])
+def _matches[T: (Face, Edge)](written: Sequence[T], read: Sequence[T], marks: Sequence[np.ndarray]) -> list[T]:
+    """The read entities, in the order of the written ones. `marks` are those of all of their kind, in both solids."""
+    own, found = (
+        each[[entity.number - 1 for entity in entities]] for each, entities in zip(marks, (written, read), strict=True)
+    )
+    return [read[index] for index in linear_sum_assignment(cdist(own, found))[1]]

@@ -1,6 +1,6 @@
 """The lowest buckling factor of all load cases, which every result gets. Every function is collective."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from dolfinx import fem
@@ -94,13 +94,18 @@ def _screen_at(survey: Survey, bezier: BezierMesh, degree: int, part: Part) -> S
     return found
 
 
+def rough_buckling(elasticity: Elasticity, cases: Sequence[str]) -> Buckling:
+    """The factor of these load cases, as cheaply as a verdict needs it."""
+    loads = [elasticity.prestress(name) for name in cases]
+    return Buckling(loads, None, elasticity.material, accuracy=lambda: _ACCURACY, most=_HIGHEST_FACTOR)
+
+
 def _screen(elasticity: Elasticity) -> Screening:
     names = [name for name in elasticity.cases if elasticity.conditions.has_one_stiffness(name)]
     text = '"{}" combines load cases with different supports, so it was not screened for buckling.'
     notices = [Notice("not-screened", text.format(name), "unproven") for name in elasticity.cases if name not in names]
-    loads = [elasticity.prestress(name) for name in names]
     try:
-        buckling = Buckling(loads, None, elasticity.material, accuracy=lambda: _ACCURACY, most=_HIGHEST_FACTOR)
+        buckling = rough_buckling(elasticity, names)
         found = _read(buckling, elasticity)
         return replace(found, notices=as_notices([*notices, *buckling.warnings()]))
     except SolverError as error:

@@ -13,10 +13,10 @@ from dolfinx_beztet.case.designs import DESIGN_TABLES, design_of_case
 from dolfinx_beztet.case.fingerprint import FREE_KEYS, FREE_KEYS_AT_RELEASE, fingerprint
 from dolfinx_beztet.case.memory import check_memory
 from dolfinx_beztet.case.migrations import LAST_FORMAT_TO_MIGRATE, with_stored_meaning, with_stored_numbers
-from dolfinx_beztet.case.mistakes import imposed_warnings, moving_patch_warnings, unheld_frequency_warnings
+from dolfinx_beztet.case.mistakes import unheld_frequency_warnings
 from dolfinx_beztet.case.physics import CasePhysics
-from dolfinx_beztet.case.plausibility import material_warnings
 from dolfinx_beztet.case.responses import Requests, shape_measures
+from dolfinx_beztet.case.setup_notices import setup_notices
 from dolfinx_beztet.case.text import map_files, read_tables
 from dolfinx_beztet.case.validation import Faults, part_of, validate
 from dolfinx_beztet.design import Design
@@ -171,13 +171,11 @@ class _Reader:
         problem = None
         if design and requests.has_objective:
             problem = Problem(design, physics, requests.minimize, requests.maximize, constraints, mesh, optimizer)
-        warnings = flaws + self._warnings + self._read.warnings + material_warnings(self._part.unit, self._material)
-        warnings += [*self._material.warnings(), *self._part.warnings, *(design.warnings if design else ())]
+        warnings = flaws + self._warnings + self._read.warnings
+        lowered = requests.lowered if design else ()
+        warnings += setup_notices(self._part, self._material, self._conditions, design, lowered)
         if any(item.kind == "frequency" and "case" not in item.keys for item in requests.named.values()):
             warnings += unheld_frequency_warnings(self._conditions)
-        if purpose != "analyze":
-            warnings += moving_patch_warnings(self._part, self._conditions, design.faces if design else ())
-            warnings += imposed_warnings(requests.lowered, self._conditions)
         return Case(
             self._path.stem,
             Path(geometry.file),

@@ -105,7 +105,7 @@ class Preconditioner:
             )
         if comm.rank == 0:
             memory = f"about {needed / 1e9:.2g} GB" if needed < np.inf else "several times the memory"
-            _log.warning(f"{_SLOW} Factorising {self._matrix.global_size} unknowns instead, which takes {memory}.")
+            _log.info(f"{_SLOW} Factorising {self._matrix.global_size} unknowns instead, which takes {memory}.")
 
     def _petsc_solver(self) -> PetscSolver:
         matrix, nodes = self._matrix, self._nodes

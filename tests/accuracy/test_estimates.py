@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from dolfinx_beztet.optimization.refinement import analyze
 from mpi4py import MPI
 
 from dolfinx_beztet import InputError, LocalSize, MeshSettings
 from dolfinx_beztet.accuracy import Survey, estimate, finer_sizes
 from dolfinx_beztet.accuracy.summit import Spots
+from dolfinx_beztet.assessment.refinement import analyze
 from dolfinx_beztet.cad import read_part
 from dolfinx_beztet.jobs import analyze_case, load_case
 from dolfinx_beztet.mesh import create
@@ -43,14 +43,18 @@ def sphere(data, *overrides, **options):
 def test_the_estimates_are_near_the_errors_against_lame(data, degree):
     analysis = sphere(data, "mesh.size=1", f"mesh.degree={degree}")
     for name, exact in LAME.items():
-        assert 0.5 < analysis.estimate.errors[name] / true_error(analysis.values[name], exact) < 4
+        assert 0.5 < analysis.estimate.errors[name] / true_error(analysis.readings[name].value, exact) < 4
 
 
 def test_a_large_mesh_takes_its_estimate_from_the_degree_below(data, monkeypatch):
     monkeypatch.setattr(estimate, "can_raise_degree", lambda *_: False)
     analysis = sphere(data, "mesh.size=1")
-    assert 0.5 < analysis.estimate.errors["stress"] / true_error(analysis.values["stress"], LAME["stress"]) < 4
-    assert true_error(analysis.values["compliance"], LAME["compliance"]) < analysis.estimate.errors["compliance"] < 0.01
+    assert 0.5 < analysis.estimate.errors["stress"] / true_error(analysis.readings["stress"].value, LAME["stress"]) < 4
+    assert (
+        true_error(analysis.readings["compliance"].value, LAME["compliance"])
+        < analysis.estimate.errors["compliance"]
+        < 0.01
+    )
 
 
 def test_a_sheet_that_locks_is_called_wrong(run):
@@ -68,7 +72,7 @@ def test_without_a_mesh_table_the_sheet_is_right(run):
 
 def refined_sphere(data):
     analysis = sphere(data, "mesh.size=1.4", "mesh.accuracy=0.03")
-    return analysis.settings.as_json(), analysis.bezier.unknowns, analysis.values["stress"], analysis.warnings
+    return analysis.settings.as_json(), analysis.bezier.unknowns, analysis.readings["stress"].value, analysis.notices
 
 
 def test_a_peak_is_refined_on_its_face_and_alike_on_any_ranks(data, on_ranks):
@@ -82,7 +86,7 @@ def test_a_peak_is_refined_on_its_face_and_alike_on_any_ranks(data, on_ranks):
 def test_the_end_of_memory_is_a_warning(data):
     analysis = sphere(data, "mesh.size=2", "mesh.accuracy=0.01", memory=1e7)
     assert analysis.settings.local == []
-    assert "1% is not met for stress" in analysis.warnings[0] and "memory" in analysis.warnings[0]
+    assert "1% is not met for stress" in analysis.notices[0] and "memory" in analysis.notices[0]
 
 
 def test_a_probe_has_an_error_and_a_line_support_no_finite_limit(run):
@@ -91,20 +95,6 @@ def test_a_probe_has_an_error_and_a_line_support_no_finite_limit(run):
     assert 0.5 < probe["error"] / true_error(probe["stress"][1][1], -5.38) < 4
     assert probe["errors"]["displacement"] is None
     assert result["responses"]["compliance"]["error"] is None
-
-
-@pytest.mark.parametrize(
-    ("exclude", "is_finite"),
-    [("", False), (", exclude={x=0}", False), (", exclude={box=[[-1, -1, -1], [8, 9, 9]]}", True)],
-    ids=["at the clamp", "beside it", "clear of it"],
-)
-def test_a_limit_is_judged_and_holds_for_the_mesh_alone_at_a_clamp(run, exclude, is_finite):
-    limits = f'constraint=[{{response="stress", max=1{exclude}}}, {{response="volume", max=901}}]'
-    result = run("beam", "mesh.size=5", "support=[{on={x=0}}]", "load=[{on={x=30}, force=[0, 0, -1e3]}]", limits)
-    assert (result["responses"]["stress"]["error"] is not None) == is_finite
-    assert any("limit on it holds for this mesh alone" in warning for warning in result["warnings"]) != is_finite
-    assert [limit["kept"] for limit in result["constraints"]] == [False, True]
-    assert any("limit on stress is broken" in warning for warning in result["warnings"])
 
 
 def test_a_spot_on_a_large_face_gets_a_box(data):

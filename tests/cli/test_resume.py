@@ -74,7 +74,7 @@ def test_a_released_run_resumes_with_its_nets_again_and_again(beztet, data, tmp_
     for _ in range(2):
         options = ["--resume", "--set", "optimizer.max_iterations=0"]
         assert beztet("optimize", released / "case.toml", *options, out=tmp_path).result["variables"] == count
-        assert json.loads((tmp_path / "checkpoint.json").read_text())["format"] == 2
+        assert json.loads((tmp_path / "checkpoint.json").read_text())["first_format"] == 1
 
 
 def test_the_released_case_and_checkpoint_still_resume(beztet, data, tmp_path):
@@ -89,3 +89,19 @@ def test_the_released_case_and_checkpoint_still_resume(beztet, data, tmp_path):
     assert objectives[len(stored)] < stored[-1]["objective"]
     assert run.result["status"] == "converged"
     assert run.result["objective"]["final"] < 0.18 * run.result["objective"]["initial"]
+
+
+@pytest.mark.parametrize("name", ["2", "2-morph"])
+def test_a_run_of_the_second_format_resumes(beztet, data, tmp_path, name):
+    released = data / "released" / name
+    shutil.copy(released / "checkpoint.json", tmp_path)
+    stored = json.loads((released / "checkpoint.json").read_text())
+    options = ["--resume", "--set", f"optimizer.max_iterations={len(stored['history']) + 1}"]
+    result = beztet("optimize", released / "case.toml", *options, out=tmp_path).result
+    resumed = json.loads((tmp_path / "checkpoint.json").read_text())
+    assert resumed["history"][: len(stored["history"])] == stored["history"]
+    assert (resumed["format"], resumed["first_format"]) == (3, 2)
+    assert result["constraints"][0]["max"] == stored["limits"][0]["value"]
+    assert resumed["history"][len(stored["history"])]["objective"] == pytest.approx(
+        stored["history"][-1]["objective"], rel=0.2
+    )

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from dolfinx_beztet.physics.review import screening
 from mpi4py import MPI
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
@@ -12,6 +11,7 @@ from OCP.TopExp import TopExp_Explorer
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Load, LocalSize, Material, SolverError, Support
+from dolfinx_beztet.assessment.screening import rough_buckling
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.physics import Combination
 
@@ -116,10 +116,10 @@ def test_the_screening_finds_a_small_fin_on_a_stout_block(skew):
     loads = [Load(skew.near(0, 50, 50), force=skew.vector(1e6, 0, 0), case=["both", "block"])]
     loads += [Load(tip, force=skew.vector(0, 0, -euler / 1.2), case="both")]
     supports = [Support(skew.near(50, 50, 0))]
-    found = screening(Elasticity(bezier, MATERIAL, supports, loads))
+    found = rough_buckling(Elasticity(bezier, MATERIAL, supports, loads), ["both", "block"])
     assert found.value() == pytest.approx(1.2, rel=0.03)
     assert found.locate().case == "both" and not found.is_bound()
-    assert screening(Elasticity(bezier, MATERIAL, supports, loads[:1])).is_bound()
+    assert rough_buckling(Elasticity(bezier, MATERIAL, supports, loads[:1]), ["block"]).is_bound()
 
 
 def answers():

@@ -149,12 +149,10 @@ def test_a_functional_sees_the_displacement(bar, ends):
     assert beztet.Functional(bar, ufl.div(u) * ufl.dx).value() == pytest.approx(-2 / YOUNG * AREA * LENGTH)
 
 
-def test_a_singular_peak_is_named_and_can_be_left_out(data):
+def test_a_box_leaves_a_clamp_out(data):
     beam = mesh(beztet.read_part(data / "beam.step", "m"), 3.0)
     elasticity = Elasticity(beam, Material(1e3, 0.3), [Support({"x": 0})], [Load({"x": 30}, force=[0, 0, -1])])
-    assert "where a clamp ends" in elasticity.stress().warnings()[0]
     away = elasticity.stress(exclude={"box": [[-1, -1, -1], [9, 9, 9]]})
-    assert away.warnings() == []
     assert 0.93 < away.value() / (21 * 3 / INERTIA) < 1.01
 
 

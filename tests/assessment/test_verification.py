@@ -1,6 +1,5 @@
 """Verification reads the exported solid back, and can fail."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +8,10 @@ from mpi4py import MPI
 from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.accuracy import read_back
-from dolfinx_beztet.optimization import verification
+from dolfinx_beztet.accuracy import Survey, read_back
+from dolfinx_beztet.assessment import Limit, Question, assess, observe, verification
 from dolfinx_beztet.optimization.model import Model
-from dolfinx_beztet.optimization.records import Limit
 from dolfinx_beztet.optimization.starting import first_model
-from dolfinx_beztet.output.tables import write_result
 
 # P² L³ / 3 E I, and the share of shear. A clamp's hold on the cross-section takes about 1% off.
 TIMOSHENKO = 0.1 * (1 + 0.78 * (6 / 30) ** 2)
@@ -23,7 +20,7 @@ TIMOSHENKO = 0.1 * (1 + 0.78 * (6 / 30) ** 2)
 def cantilever(bezier):
     supports, loads = [beztet.Support({"x": 0})], [beztet.Load({"x": 30}, force=[0, 0, -1])]
     elasticity = beztet.Elasticity(bezier, beztet.Material(1e3, 0.3), supports, loads)
-    return {"compliance": elasticity.compliance(), "volume": beztet.volume(bezier), "stress": elasticity.stress()}
+    return {"compliance": elasticity.compliance(), "volume": beztet.volume(bezier)}
 
 
 @pytest.fixture(scope="module")
@@ -33,46 +30,39 @@ def problem(data):
     return beztet.Problem(design, cantilever, "volume", mesh=beztet.MeshSettings(10.0, degree=2))
 
 
-def verified(problem):
-    """The initial design as if a run had converged on it, right at limits on the compliance and the stress."""
-    model = Model(MPI.COMM_WORLD, problem)
-    values = model.values()
-    limits = tuple(Limit(name, "max", values[name], values[name]) for name in ("compliance", "stress"))
-    result = beztet.Result("converged", problem.design.part, 0, values, values, objective="volume", limits=limits)
-    verification.enter(verification.examine(model, result.part), result, problem.optimizer.verify_tolerance)
-    return result
+def verified(problem, spoil=lambda: None):
+    """The initial design, right at a limit on the compliance."""
+    model, survey, part = Model(MPI.COMM_WORLD, problem), Survey(problem.physics), problem.design.part
+    seen = observe(survey, model.bezier, model.responses)
+    limit = Limit("compliance", "max", seen.values["compliance"], seen.values["compliance"])
+    spoil()
+    found = verification.verify(survey, seen, model.settings, part, ["compliance"])
+    return found, assess(Question(survey, part, (limit,), ("compliance",), 0.03), seen, found, [])
 
 
-def test_a_limit_that_only_the_coarse_mesh_keeps_is_not_kept(problem, tmp_path):
-    result = verified(problem)
-    assert result.final["compliance"] < 0.975 * TIMOSHENKO < result.verified["compliance"] < TIMOSHENKO
-    assert result.status == "infeasible"
-    assert any("limit on compliance is broken on a finer mesh" in warning for warning in result.warnings)
-    write_result(tmp_path / "result.json", result, {})
-    content = json.loads((tmp_path / "result.json").read_text())
-    assert [limit["kept"] for limit in content["constraints"]] == [False, True]
-    assert content["responses"]["stress"]["error"] is None
-    assert any("limit on it holds for this mesh alone" in warning for warning in result.warnings)
+def test_a_limit_that_only_the_coarse_mesh_keeps_is_not_kept(problem):
+    _, known = verified(problem)
+    assert known.values["compliance"] < 0.975 * TIMOSHENKO < known.verified["compliance"] < TIMOSHENKO
+    assert (known.verdict, known.is_kept(known.limits[0])) == ("fail", False)
+    assert "limit-broken" in [notice.code for notice in known.notices]
 
 
 def test_a_large_mesh_is_verified_with_smaller_cells(problem, monkeypatch):
     monkeypatch.setattr(verification, "can_raise_degree", lambda *_: False)
-    model = Model(MPI.COMM_WORLD, problem)
-    found = verification.examine(model, problem.design.part)
+    found, known = verified(problem)
     assert (found.settings.degree, found.settings.size) == (2, 7.5)
-    true = 1 - model.values()["compliance"] / (0.99 * TIMOSHENKO)
-    assert 0.5 < found.estimate.errors["compliance"] / true < 4
+    true = 1 - known.values["compliance"] / (0.99 * TIMOSHENKO)
+    assert 0.5 < known.errors["compliance"] / true < 4
 
 
-def test_a_solid_that_defies_a_fresh_mesh_still_gets_its_errors(problem, monkeypatch):
+def test_a_solid_that_defies_a_fresh_mesh_is_unproven_and_still_gets_its_errors(problem, monkeypatch):
     def fail(*_):
         raise beztet.MeshError("No.")
 
-    model = Model(MPI.COMM_WORLD, problem)
-    monkeypatch.setattr(beztet.MeshSettings, "create", fail)
-    found = verification.examine(model, problem.design.part)
-    assert found.values == {} and "not verified" in found.warnings[0]
-    assert found.estimate.errors["compliance"] > 0.01
+    _, known = verified(problem, lambda: monkeypatch.setattr(beztet.MeshSettings, "create", fail))
+    assert (known.verified, known.verdict) == ({}, "unproven")
+    assert "not-verified" in [notice.code for notice in known.notices]
+    assert known.errors["compliance"] > 0.01
 
 
 def test_the_initial_mesh_is_refined_to_the_accuracy(problem):

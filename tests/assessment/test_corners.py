@@ -1,0 +1,137 @@
+"""Stress beside singular places: finite, and the same on any mesh."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakePrism
+from OCP.gp import gp_Pnt, gp_Vec
+
+import dolfinx_beztet as beztet
+from dolfinx_beztet import Elasticity, Load, Material, Support
+from dolfinx_beztet.accuracy import Survey
+from dolfinx_beztet.assessment.refinement import resolve_corners, solve
+from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.physics.cases import Conditions
+from dolfinx_beztet.physics.corner_distance import corner_distance
+from dolfinx_beztet.physics.singular import SHARP_CORNER, singular_edges
+
+CORNER = 130.0  # by NGSolve, no nearer than 1 to the corner
+STEEL = Material(210e3, 0.3)
+
+
+@pytest.mark.parametrize("size", [10, *(pytest.param(size, marks=pytest.mark.long) for size in (6, 3))])
+def test_the_stress_beside_a_corner_is_the_peers(analyzed, size):
+    result = analyzed("corner", f"mesh.size={size}")
+    stress = result["responses"]["stress"]
+    assert abs(stress["final"] / CORNER - 1) < min(stress["error"], 0.04)
+    assert (result["corner_distance"], result["verdict"]) == (1, "pass")
+
+
+def resolved_corner(data):
+    """Skewed, and in centimetres."""
+    rotation = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
+    rotation *= np.linalg.det(rotation)
+    part = beztet.read_part(f"{data}/corner.step", "cm").transformed(rotation, [7, -3, 2])
+    top, tip = ({"near": (rotation @ point + [7, -3, 2]).tolist()} for point in ([0.5, 0.6, 5], [6, 0.6, 0.5]))
+
+    def physics(bezier):
+        load = Load(tip, force=rotation @ [300, 40, -400])
+        return {
+            "stress": Elasticity(bezier, Material(210e5, 0.3), [Support(top)], [load], corner_distance=0.1).stress()
+        }
+
+    survey, settings = Survey(physics), beztet.MeshSettings(1.2)
+    analysis = resolve_corners(survey, solve(survey, settings, settings.create(MPI.COMM_WORLD, part)), ["stress"], 4e9)
+    return [analysis.bezier.unknowns, analysis.readings["stress"].value / 100]
+
+
+def test_it_is_the_same_in_another_unit_and_place_and_on_more_ranks(data, on_ranks):
+    found = resolved_corner(data)
+    assert found[1] == pytest.approx(CORNER, rel=0.04)
+    assert on_ranks(2, resolved_corner, data) == pytest.approx(found, rel=1e-6)
+
+
+def test_rough_cells_that_nothing_depends_on_stay_and_give_a_large_error(analyzed):
+    result = analyzed("corner", "mesh.size=10", 'objective={minimize="compliance"}')
+    stress = result["responses"]["stress"]
+    assert result["dofs"] < 10_000 and not result["codes"]
+    assert max(0.2, abs(stress["final"] / CORNER - 1)) < stress["error"]
+
+
+def test_the_gradient_beside_a_corner_is_exact(data):
+    design = 'design=[{on="rest", spacing=30}]'
+    case = beztet.load_case(MPI.COMM_WORLD, data / "corner.toml", "check", ["mesh={size=12, degree=2}", design])
+    assert beztet.check_gradients(MPI.COMM_WORLD, case.problem)["stress"].passed
+
+
+@pytest.mark.parametrize("unit", ["mm", "m", "in"])
+def test_the_default_distance_is_a_quarter_of_the_wall_anywhere(skew, unit):
+    plate = beztet.Part(BRepPrimAPI_MakeBox(400, 300, 2).Solid(), unit)
+    clamp = Support(skew.near(0, 150 / plate.scale, 1 / plate.scale))
+    found = corner_distance(skew.part(plate), Conditions([clamp]))
+    assert found.value * plate.scale == pytest.approx(0.5)
+    assert not found.notices(unit)
+
+
+def test_no_strut_is_hidden(data):
+    part = beztet.read_part(data / "faults" / "buckling" / "strut-and-ties.step")
+    conditions = Conditions([Support({"z": -100})])
+    assert corner_distance(part, conditions).value == 0.25  # of the strut, 1 thick, on a block of 100
+    (notice,) = corner_distance(part, conditions, 2.0).notices("mm")
+    assert (notice.code, notice.bearing) == ("hidden-wall", "unproven")
+
+
+def test_leaving_out_a_face_leaves_out_the_corner_distance(data):
+    bezier = beztet.create_mesh(MPI.COMM_WORLD, beztet.read_part(data / "beam.step", "m"), 3.0)
+    loads = [Load({"x": 30}, force=[0, 0, -1])]
+    for distance in (5.0, 8.0):
+        elasticity = Elasticity(bezier, STEEL, [Support({"x": 0})], loads, corner_distance=distance)
+        stress = elasticity.stress(exclude={"x": 0})
+        assert stress.locate().at[0] == pytest.approx(distance, rel=1e-3)
+        assert stress.value() == pytest.approx((30 - distance) * 3 / (5 * 6**3 / 12), rel=0.015)
+
+
+def test_a_notch_whose_root_lies_in_a_mirror_plane_is_a_sharp_corner(data):
+    case = beztet.load_case(MPI.COMM_WORLD, data / "faults" / "symmetry" / "notch.toml", "analyze")
+    conditions = case.physics.conditions
+    assert [edge.cause for edge in singular_edges(case.part, conditions.supports, conditions.loads)] == [SHARP_CORNER]
+
+
+def notched_stress(length, supports):
+    outline = BRepBuilderAPI_MakePolygon(gp_Pnt(0, 6, 0), gp_Pnt(4, 12, 0), gp_Pnt(-4, 12, 0), True).Wire()
+    notch = BRepPrimAPI_MakePrism(BRepBuilderAPI_MakeFace(outline).Face(), gp_Vec(0, 0, 2)).Shape()
+    bar = BRepPrimAPI_MakeBox(gp_Pnt(20 - length, 0, 0), length, 10, 2).Shape()
+    part = beztet.Part(subshapes(BRepAlgoAPI_Cut(bar, notch).Shape(), "solid")[0])
+
+    def physics(bezier):
+        elasticity = Elasticity(bezier, STEEL, supports, [Load({"x": 20}, traction=[50, 0, 0])], corner_distance=1)
+        return {"stress": elasticity.stress()}
+
+    survey, settings = Survey(physics), beztet.MeshSettings(4.0)
+    analysis = resolve_corners(survey, solve(survey, settings, settings.create(MPI.COMM_WORLD, part)), ["stress"], 4e9)
+    return analysis.readings["stress"].value
+
+
+def test_half_a_notched_bar_gives_the_whole_bars_stress():
+    half = notched_stress(20, [Support([{"x": 0}, {"y": 0}, {"z": 0}], "normal")])
+    assert half == pytest.approx(notched_stress(40, [Support([{"x": -20}, {"y": 0}, {"z": 0}], "normal")]), rel=0.04)
+
+
+def test_fatigue_at_a_sharp_corner_is_unproven(analyzed):
+    material = "material={young=210e3, poisson=0.3, endurance=400, ultimate=900}"
+    limit = 'constraint=[{response="fatigue", max=1}]'
+    result = analyzed("corner", "mesh={size=12, degree=2}", 'objective={minimize="volume"}', material, limit)
+    assert result["constraints"][0]["kept"]
+    assert result["verdict"] == "unproven" and "fatigue-at-corner" in result["codes"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["plate", "plate-excluded"])
+def test_a_clamped_plate_gets_the_thickness_of_plate_theory(data, name):
+    result = beztet.optimize(
+        MPI.COMM_WORLD, beztet.load_case(MPI.COMM_WORLD, data / "faults" / "corners" / f"{name}.toml")
+    )
+    assert result.part.volume / 100**2 == pytest.approx(0.827, rel=0.03)
+    assert result.status == "converged" and result.verified["stress"] < 1.03 * 60
