@@ -22,6 +22,7 @@ _HIGHEST_MODE = 200  # every mode below it is computed too
 _FRESH = 3  # new vectors in each start, lest a mode be missed that has come down since the last
 _LOOSER = 300  # than a linear solve's tolerance: a mode's error enters its eigenvalue squared, and no state follows it
 _TOLERABLE_ROUNDING = 0.03  # beyond it, the search settles on modes that are far too stiff
+_ROUNDING_LEFT = 3  # times that estimate, as the error of the first mode
 _CYCLE_ROUNDING = 1e-5  # beyond it, multigrid may not see the lowest modes at all
 _STEPS_PER_CYCLE = 2  # that a search may take, against the cycles of a linear solve, before it is called slow
 _TEST_STEPS_PER_CYCLE = 8  # likewise for the test that no mode is missing, which tension slows down
@@ -87,7 +88,8 @@ class Spectrum(ABC):
 
     def _missed_above(self, level: float) -> np.ndarray | None:
         preconditioner = self.stiffness.system().preconditioner
-        level *= 1 + self._rounding
+        # What rounding leaves of the first mode in the complement of the known ones must not count as a further mode.
+        level += self._rounding * level + (_ROUNDING_LEFT * self._rounding) ** 2 * self._eigenvalues[0]
         while True:
             steps = _TEST_STEPS_PER_CYCLE * preconditioner.patience()
             try:

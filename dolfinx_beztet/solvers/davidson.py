@@ -20,7 +20,9 @@ _SPARE = 2  # Ritz vectors beyond the wanted ones that survive a restart, lest a
 _ROOM = 14  # for new directions, beyond three for each mode: its present one, its last and its next
 _MOST_STEPS = 3000
 _DEPENDENT = 1e-7  # the energy of a mix of new directions of unit energy, below which it adds only noise
+_CANCELLED = 1e-2  # and below which its products are taken anew
 _DOUBT = 10  # times the rounding that shows
+_SPURIOUS = 2  # times the part of a residual that is known to be rounding
 _CLEARLY_NEGATIVE = 1e-3
 _ROUNDING = 1e-16
 
@@ -103,7 +105,7 @@ class _Basis:
         self._projected[:, old:size, :size] = total(self._comm, images @ self._rows[0, :size].T)
         return size > old
 
-    def _orthonormal(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _orthonormal(self, block: np.ndarray, may_repeat: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The parts of the vectors that the basis lacks, and their products with B."""
         pencil, (known, _, by_b) = self._pencil, self._rows[:, : self.size]
         gram = self._symmetric()[1]
@@ -116,13 +118,18 @@ class _Basis:
         left = np.linalg.solve(gram, overlaps.T).T  # of the basis in them still, which only the fresh products show
         scales = np.abs(np.where(own.diagonal(), own.diagonal(), 1)) ** -0.5
         energies, mixtures = eigh(scales * (own - left @ overlaps.T) * scales[:, None])
-        blur = _DOUBT * _ROUNDING * self._symmetric()[2].max(initial=0)
+        by_diagonal = scales**2 * total(self._comm, block**2 @ pencil.diagonal)
+        blur = _DOUBT * _ROUNDING * max(by_diagonal.sum(), self._symmetric()[2].max(initial=0))
         if energies[0] < -_CLEARLY_NEGATIVE - blur:
             raise IndefiniteError("The stiffness is not positive definite.")
         # The products' asymmetry tells how much of an energy is rounding.
         is_new = energies > _DEPENDENT + _DOUBT * np.abs(scales * (own - own.T) * scales[:, None]).max()
         mixtures = (mixtures[:, is_new] / np.sqrt(energies[is_new])).T * scales
-        return mixtures @ (block - left @ known), mixtures @ (products - left @ by_b)
+        block = mixtures @ (block - left @ known)
+        # A small difference of the products is mostly their rounding, which would stay in every later residual.
+        if may_repeat and energies[is_new].min(initial=1) < _CANCELLED:
+            return self._orthonormal(block, may_repeat=False)
+        return block, mixtures @ (products - left @ by_b)
 
     def _symmetric(self) -> np.ndarray:
         lower = np.tril(self._projected[:, : self.size, : self.size])
@@ -141,11 +148,14 @@ class _Basis:
         return mixtures.T @ self._rows[0, : len(mixtures)]
 
     def corrections(self, values: np.ndarray, mixtures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The deflections under these pairs' residuals, and the roots of their energies."""
-        _, by_a, by_b = self._rows[:, : self.size]
+        """The deflections under these pairs' residuals, and the roots of their energies as far as they are no noise."""
+        known, by_a, by_b = self._rows[:, : self.size]
         residuals = mixtures.T @ by_a - (mixtures * values).T @ by_b
         deflections = self._pencil.inverse(residuals)
-        return deflections, np.sqrt(np.abs(total(self._comm, np.einsum("ki,ki->k", deflections, residuals))))
+        errors = np.sqrt(np.abs(total(self._comm, np.einsum("ki,ki->k", deflections, residuals))))
+        # Only rounding lets a Ritz pair's residual do work on the basis, and no step can remove that.
+        spurious = np.linalg.norm(total(self._comm, residuals @ known.T), axis=1)
+        return deflections, np.maximum(errors - _SPURIOUS * spurious, 0)
 
     def restart(self, best: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         """Keep these mixtures, and give the best in the new basis. The earlier ones keep the search conjugate."""
