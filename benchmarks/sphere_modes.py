@@ -20,8 +20,8 @@ CLOSED_FORM = [369.94, 838.03, 1451.19, 2116.96, 2795.81]
 STEEL = beztet.Material(200e9, 0.3, 8000)
 PART = sphere.part(1.8, 6.0)
 
-mirrors = [beztet.Support({axis: 0}, axis) for axis in "xyz"]
-lowest = beztet.Elasticity(beztet.create_mesh(MPI.COMM_SELF, PART, 1.1), STEEL, mirrors).frequencies(50)
+walls = [beztet.Support({axis: 0}, axis, symmetry=False) for axis in "xyz"]
+lowest = beztet.Elasticity(beztet.create_mesh(MPI.COMM_SELF, PART, 1.1), STEEL, walls).frequencies(50)
 for exact in CLOSED_FORM[:2]:
     index = np.abs(lowest - exact).argmin()
     print(f"{exact} Hz: mode {index + 1} has {lowest[index]:.2f} Hz ({lowest[index] / exact - 1:+.1e})", flush=True)

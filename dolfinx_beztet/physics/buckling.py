@@ -20,6 +20,7 @@ from dolfinx_beztet.physics.stiffness import Stiffness
 from dolfinx_beztet.response import Place
 
 _WATCHED = 5  # modes above the wanted one: thin walls have many at nearly one factor
+_WATCHED_SCREENED = 1  # a screening steers nothing, and only a twin of its mode matters to it
 # A structure buckles by turning its material. A mode whose gradient is not even twice its strain, in energy, is the
 # material itself giving way, at a stress near the shear modulus: the model has those at singular points and poor cells.
 _LEAST_TURNING = 2.0
@@ -30,6 +31,7 @@ _FAR = 0.6  # of the governing eigenvalue: a mode below this has no say even the
 _ROUGH, _ROUGH_FIRST = 0.03, 0.005
 _LEAST_SCALE = 0.1  # of the governing eigenvalue, for those errors in a load case that is far from governing
 _BELOW_FLOOR = 0.1  # of its distance from the floor, as the error of a mode beyond the ceiling, where they crowd
+_SHARE_SHOWN = 0.2  # of a mode's allowed error, as the margin within which a lower factor may be missed
 _LARGEST_FACTOR = 1e12  # where there is no stress at all
 _AMPLE_FACTOR, _AMPLE_SCREENED = 100.0, 2.0  # above any limit on the factor, and above what a screening worries about
 _LARGE_GROWTH = 0.25  # of the displacement, in the energy norm: a strut's bending grows by that at a factor of 5
@@ -46,9 +48,10 @@ class _Family(Spectrum):
         stiffness: Stiffness,
         material: Material,
         turning: ScalarMatrix,
+        watched: int,
     ) -> None:
         super().__init__(load.case.bezier, stiffness, preload)
-        self._load, self._material, self._turning = load, material, turning
+        self._load, self._material, self._turning, self._watched = load, material, turning, watched
         self._floor = 0.0  # 1 over the highest factor that is sought
         self._is_structural = np.empty(0, dtype=bool)  # of each mode
         self._listed = np.empty(0, dtype=int)  # the mode of each factor
@@ -70,18 +73,19 @@ class _Family(Spectrum):
         def search() -> float:
             self._settle(mode, governing, accuracy)
             own = self._eigenvalues[self._listed[mode - 1]]
-            exact = own * (1 + max(MARGIN, 2 * accuracy))
+            exact = own * (1 + max(MARGIN, _SHARE_SHOWN * accuracy))
             return max(exact, min(own * (1 + 2 * _ROUGH), governing), floor, sure or 0.0)
 
         if sure is None:
             search()
         else:
             self._search_all(search)
+            self._check_preload()
         return 1 / np.maximum(self._eigenvalues[self._listed], floor)
 
     def _settle(self, mode: int, governing: float, accuracy: float) -> None:
         if not len(self._is_structural):
-            self._is_structural = np.ones(mode + _WATCHED, dtype=bool)
+            self._is_structural = np.ones(mode + self._watched, dtype=bool)
             if accuracy < _ROUGH_FIRST:  # which modes are structural is first settled roughly
                 self._find_enough(mode, governing, _ROUGH_FIRST)
         assumed = self._list(mode)[:mode]
@@ -154,9 +158,12 @@ class Stability(WholeSpectrum[_Family]):
     No factor exceeds the ceiling at which the root mean square stress would be Young's modulus.
     """
 
-    def __init__(self, load: Prestress, preload: Prestress | None, material: Material, turning: ScalarMatrix) -> None:
+    def __init__(
+        self, load: Prestress, preload: Prestress | None, material: Material, turning: ScalarMatrix, watched: int
+    ) -> None:
         self.case = case = load.case
-        super().__init__([_Family(load, preload, each, material, turning) for each in case.stiffness.families()])
+        families = case.stiffness.families()
+        super().__init__([_Family(load, preload, each, material, turning, watched) for each in families])
         self._young, self._is_preloaded = material.young, preload is not None
         dx = stiffness_measure(case.bezier)
         square = Functional(case.bezier, ufl.inner(case.stress, case.stress) * dx)
@@ -228,7 +235,9 @@ class Buckling(Ranked):
         trial, test = scalar_arguments(bezier)
         gradients = bezier.pull_back(ufl.dot(ufl.grad(trial), ufl.grad(test)) * stiffness_measure(bezier))
         turning = ScalarMatrix(bezier, [gradients], lambda: None)
-        self._cases = [Stability(load, preload, material, turning) for load in loads]
+        self._is_screening = most < _LARGEST_FACTOR
+        watched = _WATCHED_SCREENED if self._is_screening else _WATCHED
+        self._cases = [Stability(load, preload, material, turning, watched) for load in loads]
         super().__init__(self._cases, mode, lowered, raised)
         self._has_preload = preload is not None
         self._accuracy, self._most, self._revision = accuracy, most, -1
@@ -286,7 +295,7 @@ class Buckling(Ranked):
         return highest_place(bezier, sizes / largest, self._worst().case.name)
 
     def warnings(self) -> list[str]:
-        warnings, value, is_screening = super().warnings(), self.value(), self._most < _LARGEST_FACTOR
+        warnings, value, is_screening = super().warnings(), self.value(), self._is_screening
         if not self.is_bound():
             warnings += self._worst().antisymmetry_warnings("buckling", self._mode)
         elif not is_screening:

@@ -60,9 +60,10 @@ def _membrane_warnings(solution: LoadCase, farthest: float) -> list[str]:
     share = membrane_share(bezier, next(iter(solution.parts)).stiffness, solution.update())
     if share <= _LARGE_MEMBRANE:
         return []
+    carried = f"about {share:.0%} as much as" if share < 1 else "more than"
     text = (
         f"The deflection of {farthest:.3g} {bezier.part.unit}{_in_case(solution.name)} needs membrane theory: the part "
-        f"cannot bend so far without stretching. That stretch would carry about {share:.0%} as much as the bending, "
+        f"cannot bend so far without stretching. That stretch would carry {carried} the bending, "
         "and linear theory leaves it out, so the real displacements and stresses differ from these. "
         "Make the part stiffer, lower the loads, or use a nonlinear analysis."
     )

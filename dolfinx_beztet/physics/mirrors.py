@@ -52,7 +52,8 @@ def find_mirrors(bezier: BezierMesh, holding: Sequence[Support], stated: Sequenc
     part, found = bezier.part, list[MirrorPlane]()
     corners = (bezier.generated_points.reshape(-1, 3) / bezier.weights.x.array[:, None])[bezier.corner_nodes]
     reach = _REACH * part.diagonal
-    for number in sorted(sliding_planes(part, holding)):
+    # A patch or a soft mount on the plane, as may stop a rigid motion, holds the whole part there too.
+    for number in sorted(sliding_planes(part, [each for each in holding if each.binds_nodes and not each.patches])):
         plane = part.face(number).plane
         assert plane is not None
         mirror = MirrorPlane((number,), tuple(plane[0].tolist()), tuple(plane[1].tolist()))

@@ -27,7 +27,7 @@ _CYCLE_ROUNDING = 1e-5  # beyond it, multigrid may not see the lowest modes at a
 _STEPS_PER_CYCLE = 2  # that a search may take, against the cycles of a linear solve, before it is called slow
 _TEST_STEPS_PER_CYCLE = 8  # likewise for the test that no mode is missing, which tension slows down
 _MOST_SEARCHES = 40  # each of which has found a mode that the last one missed
-_STRICTER = 0.3  # on the allowed errors, after a miss
+_STRICTER = 0.3  # on the allowed errors, after each miss but the first
 MARGIN = 1e-3  # by which a true eigenvalue may exceed the one that was found, as far as that test tells
 
 
@@ -80,16 +80,21 @@ class Spectrum(ABC):
     def _search_all(self, search: Callable[[], float]) -> None:
         """Repeat a search, which gives a level, until it is shown that it has every eigenvalue above that."""
         self._strictness = 1.0
-        for _ in range(_MOST_SEARCHES):
+        for misses in range(_MOST_SEARCHES):
             if (missed := self._missed_above(search())) is None:
                 return
-            self._missed, self._strictness = [missed], _STRICTER * self._strictness
+            self._missed, self._strictness = [missed], _STRICTER**misses
         raise SolverError("The search keeps missing the lowest mode. Check the loads and the supports.")
+
+    def _check_preload(self) -> None:
+        """A piece that the preload buckles escapes the search if A stiffens it. At an infinite level B alone counts."""
+        if self._preload is not None and self._missed_above(np.inf) is not None:
+            raise _unstable(self._preload, self.stiffness)
 
     def _missed_above(self, level: float) -> np.ndarray | None:
         preconditioner = self.stiffness.system().preconditioner
         # What rounding leaves of the first mode in the complement of the known ones must not count as a further mode.
-        level += self._rounding * level + (_ROUNDING_LEFT * self._rounding) ** 2 * self._eigenvalues[0]
+        level = (1 + self._rounding) * level + (_ROUNDING_LEFT * self._rounding) ** 2 * self._eigenvalues[0]
         while True:
             steps = _TEST_STEPS_PER_CYCLE * preconditioner.patience()
             try:
@@ -128,11 +133,7 @@ class Spectrum(ABC):
         except IndefiniteError as error:
             if self._preload is None:
                 raise SingularError(str(error)) from error
-            raise SolverError(
-                f"The load case {self._preload.case.name!r} alone buckles the part, or spins it beyond a critical "
-                "speed, so nothing can be found about that state. Lower its loads, or look at its `buckling` factor."
-                + (f" That mode {_antisymmetry(stiffness)}" if stiffness.antisymmetric_faces else "")
-            ) from error
+            raise _unstable(self._preload, stiffness) from error
         first = self._modes[0]
         diagonal_energy = float(total(self._comm, first @ (system.matrix.diagonal * first)))
         self._rounding = rounding_error(1.0, diagonal_energy, _TOLERABLE_ROUNDING)
@@ -170,6 +171,14 @@ class Spectrum(ABC):
 
     def warnings(self) -> list[str]:
         return self.stiffness.rounding_warnings(self._rounding)
+
+
+def _unstable(preload: Prestress, stiffness: Stiffness) -> SolverError:
+    return SolverError(
+        f"The load case {preload.case.name!r} alone buckles the part, or spins it beyond a critical "
+        "speed, so nothing can be found about that state. Lower its loads, or look at its `buckling` factor."
+        + (f" That mode {_antisymmetry(stiffness)}" if stiffness.antisymmetric_faces else "")
+    )
 
 
 def _antisymmetry(stiffness: Stiffness) -> str:

@@ -83,7 +83,7 @@ def _held_nodes(
         yield boundary.edges[number], along_axes
     for number, is_taken in face_nodes(bezier, support):
         face, nodes = bezier.part.face(number), boundary.faces[number][is_taken]
-        if number in antisymmetric and face.plane is not None:
+        if number in antisymmetric and face.plane is not None and not support.patches:
             yield nodes, np.eye(3) - _outer(face.plane[1][None])
         elif not support.is_normal:
             yield nodes, along_axes
@@ -197,7 +197,7 @@ def _held_samples(
         if edge.is_degenerate:
             continue
         along = np.linspace(*edge.interval, 7)
-        if face is not None and face.number in antisymmetric:
+        if face is not None and face.number in antisymmetric and support.binds_nodes:
             points = np.vstack([edge.evaluate(along), face.point])
             for direction in face.slide_directions:
                 yield points, np.tile(direction, (len(points), 1))

@@ -13,6 +13,7 @@ from scipy.linalg import eigh
 
 from dolfinx_beztet.errors import SolverError
 from dolfinx_beztet.parallel import total
+from dolfinx_beztet.solvers.rounding import NOT_DEFINITE, SingularError
 
 type Map = Callable[[np.ndarray], np.ndarray]
 
@@ -120,6 +121,8 @@ class _Basis:
         energies, mixtures = eigh(scales * (own - left @ overlaps.T) * scales[:, None])
         by_diagonal = scales**2 * total(self._comm, block**2 @ pencil.diagonal)
         blur = _DOUBT * _ROUNDING * max(by_diagonal.sum(), self._symmetric()[2].max(initial=0))
+        if blur > _DOUBT:  # rounding is as large as an energy
+            raise SingularError(NOT_DEFINITE)
         if energies[0] < -_CLEARLY_NEGATIVE - blur:
             raise IndefiniteError("The stiffness is not positive definite.")
         # The products' asymmetry tells how much of an energy is rounding.

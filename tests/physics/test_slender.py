@@ -48,6 +48,12 @@ def test_a_strip_on_the_verge_gets_a_warning(skew):
         assert "Rounding" in warning and "too slender" in warning
 
 
+@pytest.mark.parametrize("thickness", [0.05, 0.07])
+def test_a_strip_short_of_the_verge_has_its_frequency(skew, thickness):
+    beam = 3.516 / (2 * np.pi) * thickness / 100**2 * np.sqrt(YOUNG / 12 / 8e-9)
+    assert cantilever(skew, 100, 20, thickness, size=20).frequency().value() == pytest.approx(beam, rel=0.01)
+
+
 def test_a_mount_that_is_next_to_nothing_is_named(skew):
     with pytest.raises(SolverError, match="mount of stiffness = 1e-12"):
         cantilever(skew, 30, 5, 6, stiffness=1e-12).compliance().value()

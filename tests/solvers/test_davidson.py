@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 from scipy import linalg
 
-from dolfinx_beztet.solvers import IndefiniteError, Pencil, largest_modes
+from dolfinx_beztet.solvers import IndefiniteError, Pencil, largest_modes, missed_mode
 
 SIZE = 150
 
@@ -39,3 +39,14 @@ def test_a_stiffness_that_is_lost_is_noticed():
     a, b, inverse, start = pencil_of(np.linspace(1, 0, SIZE) ** 8, 0)
     with pytest.raises(IndefiniteError):
         search(a, b - 1.01 * a, inverse, start, lambda values, errors: 1e-7 * values)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_mode_that_is_only_just_higher_is_missed_by_no_test(seed):
+    """The known modes are exact, so their residuals show nothing."""
+    a, b, inverse, _ = pencil_of(np.r_[3, 2.004, 2, 1.9, -np.geomspace(1e-3, 100, SIZE - 4)], seed, softest=1e-3)
+    pencil = Pencil(a.dot, b.dot, lambda rows: rows @ inverse.T, np.copy, b.diagonal(), MPI.COMM_SELF)
+    values, modes = (each.T[::-1] for each in linalg.eigh(a, b))
+    assert missed_mode(pencil, 2.002, values[:4], modes[:4], 3000) is None
+    missed = missed_mode(pencil, 2.002, values[[0, 2, 3]], modes[[0, 2, 3]], 3000)
+    assert 2.002 <= missed @ a @ missed / (missed @ b @ missed) <= 2.004
