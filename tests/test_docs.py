@@ -86,3 +86,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings], anchor
+
+
+def test_the_manual_lists_the_code_of_every_notice():
+    source = "".join(path.read_text() for path in (ROOT / "dolfinx_beztet").rglob("*.py"))
+    tables = (ROOT / "docs" / "verdict.md").read_text().partition("## Notices")[2]
+    listed = {code for row in re.findall(r"^\| (`.*?) \|", tables, re.MULTILINE) for code in re.findall("`(.*?)`", row)}
+    assert set(re.findall(r'Notice\(\s*"([a-z-]+)"', source)) == listed
