@@ -47,7 +47,7 @@ def missed_mode(pencil: Pencil, level: float, values: np.ndarray, modes: np.ndar
     direction, previous = np.zeros(size), np.inf
     for _ in range(steps):
         correction = precondition(residual)
-        square = total(comm, residual @ correction)
+        square = float(total(comm, residual @ correction))
         if abs(square) < _HIDDEN**2:
             return None
         if not square > 0:
