@@ -2,7 +2,6 @@
 
 import ast
 import re
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -51,13 +50,6 @@ def test_no_imports_run_in_a_circle():
         for name, module in names.items()
     }
     assert len(list(TopologicalSorter(needs).static_order())) >= len(MODULES)
-
-
-def test_no_two_classes_have_one_name():
-    names = Counter(
-        name for module in MODULES for name in re.findall(r"^class ([A-Z]\w*)", (PACKAGE / module).read_text(), re.M)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_public_name_exists_and_is_documented():

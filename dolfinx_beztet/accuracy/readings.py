@@ -50,6 +50,7 @@ class Reading:
     is_bound: bool = False  # it is only a bound, whose distance from the true value no mesh tells
     is_aside: bool = False  # its error is only reported: it refines no mesh and raises no warning
     is_peak: bool = False
+    is_geometric: bool = False  # measured on the solid itself, so that no mesh changes it
     place: Place | None = None
     corners: CornerCells = field(default_factory=CornerCells)  # for a peak stress
     strength: float | None = None  # for the stress of a load case: the material's yield
@@ -120,7 +121,7 @@ class Survey:
 
     def _read(self, bezier: BezierMesh, response: Response, on_line: str) -> Reading:
         if isinstance(response, Gauge) and self.solid is not None:
-            return Reading(response.on_solid(self.solid), is_peak=True)
+            return Reading(response.on_solid(self.solid), is_geometric=True)
         response = self.followed(response)
         reading = Reading(response.value(), response.floor(), is_peak=response.is_peak, place=response.locate())
         reading = replace(reading, corners=corner_cells(response))

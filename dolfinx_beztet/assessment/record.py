@@ -42,11 +42,7 @@ class Assessment:
         """The notices that bear on the verdict, the gravest first; or for a pass, what was found to hold."""
         if grave := [notice for notice in self.notices if notice.bearing != "none"]:
             return [str(notice) for bearing in ("fail", "unproven") for notice in grave if notice.bearing == bearing]
-        reasons = []
-        if self.limits:
-            reasons.append(
-                f"Every limit is kept{', also on a finer mesh of the exported solid' * bool(self.verified)}."
-            )
+        reasons = [self._on_limits()] if self.limits else []
         if self.review.safety_factor is not None:
             reasons.append("The stress is below yield.")
         elif any(case.strength is None for case in self.review.cases.values()):
@@ -54,6 +50,16 @@ class Assessment:
         if self.buckling is not None:
             reasons.append("The part does not buckle under its loads.")
         return reasons or ["There is no limit to judge the part by."]
+
+    def _on_limits(self) -> str:
+        exceeded = [
+            f"that on {limit.response} by {limit.excess(value):.2%}"
+            for limit in self.limits
+            if (value := self.verified.get(limit.response)) is not None and limit.is_broken(value)
+        ]
+        if exceeded:
+            return f"Every limit is kept. A finer mesh exceeds {' and '.join(exceeded)}, which is within its tolerance."
+        return f"Every limit is kept{', also on a finer mesh of the exported solid' * bool(self.verified)}."
 
     def is_kept(self, limit: Limit) -> bool:
         """On the run's own mesh, and on the verifying one."""

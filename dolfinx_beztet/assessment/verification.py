@@ -17,7 +17,7 @@ from dolfinx_beztet.accuracy import (
     read_back,
 )
 from dolfinx_beztet.assessment.corners import deciding, with_fresh_seeds
-from dolfinx_beztet.assessment.limits import Limit
+from dolfinx_beztet.assessment.limits import FEASIBILITY, Limit
 from dolfinx_beztet.assessment.observation import Observation
 from dolfinx_beztet.assessment.refinement import resolve_corners, solve, unknowns_of
 from dolfinx_beztet.cad import Part
@@ -44,15 +44,12 @@ class Verification:
     corner_distance: CornerDistance | None = None
 
     def broken(self, limits: Iterable[Limit], tolerance: float) -> list[Limit]:
-        """The limits that the finer mesh breaks.
-
-        A peak scatters from mesh to mesh, and may pass its limit by `tolerance`. Any other response by a tenth of that.
-        """
+        """The limits that the finer mesh breaks. A limit's margin counts as a part of the tolerance."""
         return [
             limit
             for limit in limits
             if (found := self.readings.get(limit.response)) is not None
-            and limit.aim.excess(found.value) > tolerance / (1 if found.is_peak or found.unbounded else 10)
+            and limit.excess(found.value) > max(_allowance(found, tolerance) - limit.margin, FEASIBILITY)
         ]
 
 
@@ -89,6 +86,11 @@ def verify(
     except BeztetError as error:
         estimate = Estimate(failure=str(error))
     return Verification(settings, estimate, tuple(notices))
+
+
+def _allowance(reading: Reading, tolerance: float) -> float:
+    """A peak scatters from mesh to mesh. Any other response should hold far more tightly."""
+    return tolerance if reading.is_peak or reading.unbounded else tolerance / 10
 
 
 def _finer(own: MeshSettings, seen: Observation, part: Part, names: Collection[str]) -> MeshSettings:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from dolfinx_beztet.accuracy import Probe, Survey, elasticity_of
-from dolfinx_beztet.assessment import Observation, Question, assess, observe
+from dolfinx_beztet.assessment import Limit, Observation, Question, assess, observe
 from dolfinx_beztet.assessment.verification import Verification, verify
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design.radius import Radius, sharpened_hollows
@@ -23,6 +23,7 @@ type Inspector = Callable[[Model, Observation], None]
 _WIDEST_GAP = 1e-4  # of the diagonal
 _MOST_REFINEMENTS = 2  # each multiplies the cost of an iteration by about three
 _MOST_RENEWALS = 3  # of a mesh that no longer suits the singular places
+_OVERSHOOT = 1.25  # of a dip, which changes a little with the shape
 _LEAST_ITERATIONS = 5  # that must be left, for a new mesh to have a chance
 
 
@@ -53,12 +54,26 @@ def finish(
             )
             notices.append(Notice("not-converged", text))
             break
-        if refinements == _MOST_REFINEMENTS or not loop.refine(verification.settings):
+        if refinements == _MOST_REFINEMENTS or not _go_on(loop, verification, ending.broken):
             break
-        names = " and ".join(dict.fromkeys(limit.response for limit in ending.broken))
-        text = f"A finer mesh broke the limit on {names}, so the run went on with that mesh."
-        loop.progress.warn(Notice("mesh-refined", text))
     return ending.result([*setup, *loop.progress.notices, *notices])
+
+
+def _go_on(loop: Loop, verification: Verification, broken: Sequence[Limit]) -> bool:
+    """With the finer mesh. A wall that dips between the design's own rays is held that much thicker instead."""
+    progress, readings = loop.progress, verification.readings
+    dips = {limit: limit.excess(found.value) for limit in broken if (found := readings[limit.response]).is_geometric}
+    progress.limits = [
+        replace(limit, margin=limit.margin + _OVERSHOOT * dips[limit]) if limit in dips else limit
+        for limit in progress.limits
+    ]
+    names = " and ".join(dict.fromkeys(limit.response for limit in broken if limit not in dips))
+    if not loop.refine(verification.settings if names else loop.model.settings):
+        return False
+    if names:
+        text = f"A finer mesh broke the limit on {names}, so the run went on with that mesh."
+        progress.warn(Notice("mesh-refined", text))
+    return True
 
 
 def _has_time(loop: Loop) -> bool:
