@@ -60,6 +60,7 @@ def test_a_mount_that_is_next_to_nothing_is_named(skew):
 
 
 def test_the_change_to_a_factorisation_is_announced_and_keeps_the_answer(skew, caplog):
+    caplog.set_level("INFO", "dolfinx_beztet")
     strip = cantilever(skew, 100, 20, 0.2)
     assert strip.compliance().value() == pytest.approx(4e-12 * 100**3 / (YOUNG * 20 * 0.2**3), rel=1e-3)
     assert f"Factorising {strip.bezier.unknowns} unknowns" in caplog.text
