@@ -20,6 +20,7 @@ _CELLS = 4  # of a fine stretch, within the corner distance
 _MOST_STRETCHES = 12  # at a time
 _SPACINGS = 2.0 ** np.arange(1, 8)  # between them, in corner distances: at the first, they join
 _LEAST_SHARE = 0.3  # of the peak: no cell is so far off
+_BESIDE = 0.9  # of the peak
 _HOT = 0.7  # of the peak: in rough cells, such a place could seem to hold it
 
 
@@ -29,6 +30,7 @@ class CornerCells:
 
     doubt: float = 0.0  # as a share of the peak
     is_rough: bool = False  # whether a rough cell holds the peak
+    is_beside: bool = False  # whether the peak lies about at the corner distance
     further: tuple[Seed, ...] = ()  # beside those of the present mesh
     afresh: tuple[Seed, ...] = ()  # in place of them
 
@@ -39,14 +41,17 @@ def corner_cells(response: Response) -> CornerCells:
     doubts = [_doubts(each) for each in found]
     hot = [(doubt > 0) | (each.shares > _HOT) for each, doubt in zip(found, doubts, strict=True)]
     doubt = float(max((each.max() for each in doubts), default=0))
+    is_beside = any(each.shares[0] > _BESIDE for each in found)
     is_rough = any((each.is_rough & (each.shares >= AT_PEAK)).any() for each in found)
-    return CornerCells(doubt, is_rough, _seeds(found, [each > 0 for each in doubts]), _seeds(found, hot))
+    return CornerCells(doubt, is_rough, is_beside, _seeds(found, [each > 0 for each in doubts]), _seeds(found, hot))
 
 
 def _doubts(samples: CornerSamples) -> np.ndarray:
     """The share by which the peak could change, if fine cells gave each sample."""
     blindness = np.sqrt(np.maximum(samples.reaches / (_BLIND * samples.distances), 1))
-    rises = np.where(samples.is_represented, 0, 1 - (1 - _TOO_LOW) / (samples.shares * blindness))
+    # A place's first stretch lies where rough cells read highest, so its other rough cells can hide less.
+    least = 1 - _TOO_LOW / 2 if samples.is_represented.any() else (1 - _TOO_LOW) / blindness
+    rises = np.where(samples.is_represented, 0, 1 - least / samples.shares)
     return samples.is_rough * np.maximum(rises, _TOO_HIGH * (samples.shares >= AT_PEAK))
 
 

@@ -153,7 +153,9 @@ def _steps(analysis: Analysis, missed: Mapping[str, float], target: float) -> It
     spots = {name: found for name in missed if (found := analysis.readings[name].spots) is not None}
     can_raise = settings.degree < _HIGHEST_DEGREE
     # Below degree 3, stresses converge so slowly that even local cells would grow too many.
-    if can_raise and (len(spots) < len(missed) or settings.degree < 3):
+    # Beside a singular place, smaller cells would only have rough ones around them again.
+    is_at_corner = any(analysis.readings[name].corners.is_beside for name in missed)
+    if can_raise and (len(spots) < len(missed) or settings.degree < 3 or is_at_corner):
         yield replace(settings, degree=settings.degree + 1)
     if len(spots) < len(missed):
         yield settings.scaled(_SMALLER, part)

@@ -65,7 +65,7 @@ def test_a_mesh_that_locks_does_not_hide_buckling(analyzed):
 
 
 def test_a_deflection_that_needs_membrane_theory_is_unproven(analyzed):
-    result = analyzed("faults/buckling/membrane", "mesh={size=25}", "material={young=210e3, poisson=0.3}")
+    result = analyzed("faults/buckling/membrane", "mesh={size=25}", "material={young=2300, poisson=0.316}")
     assert result["verdict"] == "unproven" and "membrane" in result["codes"]
 
 
