@@ -94,7 +94,10 @@ def estimate_errors(
 def compare(readings: Mapping[str, Reading], others: Mapping[str, Reading], is_richer: bool = True) -> Estimate:
     """The errors of `readings`, from `others` on a richer or a poorer mesh."""
     common = {name: reading for name, reading in readings.items() if name in others and not reading.is_bound}
-    doubts = {name: min(reading.corners.doubt, others[name].corners.doubt if is_richer else 1) for name, reading in common.items()}
+    doubts = {
+        name: min(reading.corners.doubt, others[name].corners.doubt if is_richer else 1)
+        for name, reading in common.items()
+    }
     return Estimate(
         {name: max(_error(reading, others[name], is_richer), doubts[name]) for name, reading in common.items()},
         {name: reading.unbounded for name, reading in common.items() if reading.unbounded},

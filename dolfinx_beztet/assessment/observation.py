@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.accuracy import Probe, Reading, Survey, elasticity_of, probe_fields
+from dolfinx_beztet.assessment.refinement import Analysis
 from dolfinx_beztet.assessment.review import Review, review
-from dolfinx_beztet.assessment.screening import Screening, screen
+from dolfinx_beztet.assessment.screening import Screening, named_screening, screen
+from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import InputError
 from dolfinx_beztet.mesh import BezierMesh
+from dolfinx_beztet.mesh.settings import MeshSettings
 from dolfinx_beztet.notices import Notice, as_notices
-from dolfinx_beztet.physics import Elasticity, Response
+from dolfinx_beztet.physics import Elasticity
 from dolfinx_beztet.physics.corner_distance import CornerDistance
 from dolfinx_beztet.response import vector_text
 
@@ -21,6 +24,7 @@ from dolfinx_beztet.response import vector_text
 class Observation:
     """Every rank holds the same numbers."""
 
+    settings: MeshSettings
     bezier: BezierMesh
     readings: Mapping[str, Reading]
     names: tuple[str, ...]  # of the responses among them
@@ -35,34 +39,32 @@ class Observation:
         return {name: self.readings[name].value for name in self.names}
 
 
-def observe(
-    survey: Survey,
-    bezier: BezierMesh,
-    responses: Mapping[str, Response],
-    readings: Mapping[str, Reading] | None = None,
-    is_screened: bool = True,
-) -> Observation:
-    """Of the mesh's present shape, whose `readings` may have been taken already. Collective."""
-    readings = readings or survey.read(bezier, responses)
+def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = True) -> Observation:
+    """Of the mesh's present shape, which is that of `part`. Collective."""
+    settings, bezier, responses, readings = analysis.settings, analysis.bezier, analysis.responses, analysis.readings
     notices = [*bezier.warnings, *(text for each in responses.values() for text in survey.followed(each).warnings())]
     if (elasticity := elasticity_of(responses)) is None:
-        return Observation(bezier, readings, tuple(responses), as_notices(notices))
+        return Observation(settings, bezier, readings, tuple(responses), as_notices(notices))
     probes = tuple(_probes(survey.probes, elasticity))
-    notices += elasticity.warnings()
+    notices += elasticity.doubts()
     notices += [
         Notice("lost-probe", f"The probe at {vector_text(probe['at'])} lies outside the part, so it has no values.")
         for probe in probes
         if probe["displacement"] is None
     ]
+    screening = named_screening(responses)
+    if screening is None and is_screened and elasticity.cases:
+        screening = screen(survey, elasticity, settings, part)
     return Observation(
+        settings,
         bezier,
         readings,
         tuple(responses),
         as_notices(notices),
         review(elasticity, readings),
-        screen(responses, is_screened),
+        screening or Screening(),
         probes,
-        elasticity.corner_distance if elasticity.cases else None,
+        analysis.corner_distance,
     )
 
 

@@ -1,6 +1,7 @@
 """The lowest buckling factor of all load cases, which every result gets. Every function is collective."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from dolfinx import fem
@@ -11,6 +12,7 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
 from dolfinx_beztet.mesh import BezierMesh, with_degree
 from dolfinx_beztet.mesh.lattice import largest_cells
+from dolfinx_beztet.mesh.settings import MeshSettings
 from dolfinx_beztet.notices import Notice, as_notices
 from dolfinx_beztet.physics import Elasticity, Response
 from dolfinx_beztet.physics.buckling import Buckling
@@ -43,16 +45,28 @@ class Screening:
     modes: tuple[tuple[str, float, fem.Function], ...] = field(default=(), repr=False)
 
 
-def screen(responses: Mapping[str, Response], is_due: bool = True) -> Screening:
-    """On the responses' own mesh. One of them may be the factor; else a large mesh is left to `settle`."""
-    if (elasticity := elasticity_of(responses)) is None or not elasticity.cases:
-        return Screening()
+def named_screening(responses: Mapping[str, Response]) -> Screening | None:
+    """If one of the responses is the lowest factor of all load cases."""
+    elasticity = elasticity_of(responses)
     for name, response in responses.items():
-        if isinstance(response, Buckling) and response.is_lowest_of(elasticity.cases):
+        if elasticity is not None and isinstance(response, Buckling) and response.is_lowest_of(elasticity.cases):
             return replace(_read(response, elasticity), response=name)
-    bezier = elasticity.bezier
-    is_large = bezier.degree > _CHEAP_DEGREE and memory_needed(bezier.unknowns, bezier.degree) > _MOST_BYTES
-    return _screen(elasticity) if is_due and not is_large else Screening()
+    return None
+
+
+def screen(survey: Survey, elasticity: Elasticity, settings: MeshSettings, part: Part) -> Screening:
+    """On a mesh of these settings, which fills `part` by now. A large one is left to `settle`."""
+    bezier, most = elasticity.bezier, _HIGHEST_FACTOR
+    if bezier.degree > _CHEAP_DEGREE and memory_needed(bezier.unknowns, bezier.degree) > _MOST_BYTES:
+        return Screening()
+    # The fine cells at a singular place give way by themselves, in a crowd of modes that are slow to skip.
+    with suppress(MeshError):
+        if settings.seeds:
+            plain = _screen_on(survey, replace(settings, seeds=()).create(bezier.mesh.comm, part), most)
+            if plain.lowest is not None and not _is_near(plain.lowest):
+                return plain
+            most = _ceiling(plain)
+    return _screen(elasticity, most)
 
 
 def settle(first: Screening, survey: Survey, bezier: BezierMesh, part: Part) -> Screening:
@@ -60,11 +74,12 @@ def settle(first: Screening, survey: Survey, bezier: BezierMesh, part: Part) -> 
     found = first
     try:
         if not found.degree:
-            found = _screen_at(survey, bezier, _CHEAP_DEGREE, part)
+            found = _screen_on(survey, with_degree(bezier, _CHEAP_DEGREE, part), _HIGHEST_FACTOR)
         while found.lowest is not None and _needs_more(found.lowest, found.degree, bezier, part):
             if found.degree >= bezier.degree and not _can_afford(bezier, found.degree):
                 break
-            poorer, found = found.lowest, _screen_at(survey, bezier, found.degree + 1, part)
+            poorer = found.lowest
+            found = _screen_on(survey, with_degree(bezier, found.degree + 1, part), _ceiling(found))
             if found.lowest is not None and not found.lowest.is_bound:
                 error = min(abs(poorer.factor / found.lowest.factor - 1), 1.0)
                 found = replace(found, lowest=replace(found.lowest, error=error))
@@ -77,7 +92,16 @@ def _needs_more(lowest: BucklingFactor, degree: int, bezier: BezierMesh, part: P
     if lowest.error is not None and lowest.error < _SETTLED:
         return False
     locks = degree == 1 or (degree == 2 and largest_cells(bezier) > FLAT_CELLS * mean_thickness(part))
-    return locks or (lowest.factor < _NEAR and not lowest.is_bound)
+    return locks or _is_near(lowest)
+
+
+def _is_near(lowest: BucklingFactor) -> bool:
+    return lowest.factor < _NEAR and not lowest.is_bound
+
+
+def _ceiling(earlier: Screening) -> float:
+    """How far a better mesh must look."""
+    return _HIGHEST_FACTOR if earlier.lowest is None else min(2 * earlier.lowest.factor + 2, _HIGHEST_FACTOR)
 
 
 def _can_afford(bezier: BezierMesh, degree: int) -> bool:
@@ -85,27 +109,27 @@ def _can_afford(bezier: BezierMesh, degree: int) -> bool:
     return can_raise_degree(int(bezier.unknowns * ((degree + 0.25) / (bezier.degree + 0.25)) ** 3), degree)
 
 
-def _screen_at(survey: Survey, bezier: BezierMesh, degree: int, part: Part) -> Screening:
-    elasticity = elasticity_of(survey.physics(with_degree(bezier, degree, part)))
+def _screen_on(survey: Survey, bezier: BezierMesh, most: float) -> Screening:
+    elasticity = elasticity_of(survey.physics(bezier))
     assert elasticity is not None
-    found = replace(_screen(elasticity), modes=())
+    found = replace(_screen(elasticity, most), modes=())
     del elasticity
     free_matrices(bezier.mesh.comm)
     return found
 
 
-def rough_buckling(elasticity: Elasticity, cases: Sequence[str]) -> Buckling:
+def rough_buckling(elasticity: Elasticity, cases: Sequence[str], most: float = _HIGHEST_FACTOR) -> Buckling:
     """The factor of these load cases, as cheaply as a verdict needs it."""
     loads = [elasticity.prestress(name) for name in cases]
-    return Buckling(loads, None, elasticity.material, accuracy=lambda: _ACCURACY, most=_HIGHEST_FACTOR)
+    return Buckling(loads, None, elasticity.material, accuracy=lambda: _ACCURACY, most=most)
 
 
-def _screen(elasticity: Elasticity) -> Screening:
+def _screen(elasticity: Elasticity, most: float) -> Screening:
     names = [name for name in elasticity.cases if elasticity.conditions.has_one_stiffness(name)]
     text = '"{}" combines load cases with different supports, so it was not screened for buckling.'
     notices = [Notice("not-screened", text.format(name), "unproven") for name in elasticity.cases if name not in names]
     try:
-        buckling = rough_buckling(elasticity, names)
+        buckling = rough_buckling(elasticity, names, most)
         found = _read(buckling, elasticity)
         return replace(found, notices=as_notices([*notices, *buckling.warnings()]))
     except SolverError as error:

@@ -53,12 +53,10 @@ class Verification:
         ]
 
 
-def verify(
-    survey: Survey, seen: Observation, settings: MeshSettings, part: Part, names: Collection[str]
-) -> Verification:
+def verify(survey: Survey, seen: Observation, part: Part, names: Collection[str]) -> Verification:
     """Analyse `part`, the solid that the observed mesh fills, as read back from STEP. `names` decide the verdict."""
     comm, notices = seen.bezier.mesh.comm, []
-    finer = _finer(settings, seen, part, names)
+    finer = _finer(seen, part, names)
     try:
         part = read_back(part)
     except BeztetError as error:
@@ -85,7 +83,7 @@ def verify(
         estimate = estimate_errors(survey, seen.bezier, seen.readings, part)
     except BeztetError as error:
         estimate = Estimate(failure=str(error))
-    return Verification(settings, estimate, tuple(notices))
+    return Verification(seen.settings, estimate, tuple(notices))
 
 
 def _allowance(reading: Reading, tolerance: float) -> float:
@@ -93,8 +91,9 @@ def _allowance(reading: Reading, tolerance: float) -> float:
     return tolerance if reading.is_peak or reading.unbounded else tolerance / 10
 
 
-def _finer(own: MeshSettings, seen: Observation, part: Part, names: Collection[str]) -> MeshSettings:
+def _finer(seen: Observation, part: Part, names: Collection[str]) -> MeshSettings:
     """A degree higher; or on a large mesh, smaller cells as far as memory goes, and much smaller ones at the peaks."""
+    own = seen.settings
     readings = [seen.readings[name] for name in deciding(seen.readings, names)]
     settings = with_fresh_seeds(own, (each.corners for each in readings))
     unknowns = unknowns_of(settings, own, seen.bezier) if settings != own else seen.bezier.unknowns

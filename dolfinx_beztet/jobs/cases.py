@@ -54,7 +54,7 @@ def analyze_case(comm: MPI.Comm, case: Case, out: Path, overwrite: bool = False,
     with claimed(comm, out, False, overwrite, case.inputs) as folder:
         survey, study = Survey(physics, probes=case.probes), replace(study_of(physics, case.part, case), cells=cells)
         analysis = analyze(comm, case.part, survey, case.mesh, refinement_memory(comm, case.mesh), physics.named)
-        seen = observe(survey, analysis.bezier, analysis.responses, analysis.readings)
+        seen = observe(survey, analysis, case.part)
         findings = take_findings(study, seen, analysis.responses)
         on_root(comm, lambda: folder.clear())
         write_fields(study, analysis.bezier, analysis.responses, out)

@@ -33,7 +33,7 @@ class Recorder:
         self._comm, self._study = first.comm, study
         self._out, self._folder, self._fingerprint = out, folder, fingerprint
         survey = Survey(first.problem.physics, first.variables, study.probes)
-        seen = observe(survey, first.bezier, first.responses, is_screened=False)
+        seen = observe(survey, first.analysis(survey), study.part, is_screened=False)
         self._before = take_findings(study, seen, first.responses)
         self._after: Findings | None = None
         self._lattices: WeakKeyDictionary[BezierMesh, SharedNodes] = WeakKeyDictionary()  # so that a mesh can go

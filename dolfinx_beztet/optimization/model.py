@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy import free_matrices
+from dolfinx_beztet.accuracy import Survey, free_matrices
 from dolfinx_beztet.accuracy.corner_cells import CornerCells, corner_cells
 from dolfinx_beztet.assessment.corners import with_fresh_seeds, with_further_seeds
+from dolfinx_beztet.assessment.refinement import Analysis
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.errors import InputError, MeshError, ShapeError
@@ -147,6 +148,10 @@ class Model:
         self.responses, self._followed = {}, {}
         vars(self).pop("_motion", None)
         free_matrices(self.comm)
+
+    def analysis(self, survey: Survey) -> Analysis:
+        """Of the present design."""
+        return Analysis(self.settings, self.bezier, self.responses, survey.read(self.bezier, self.responses))
 
     def is_peak(self, name: str) -> bool:
         return self._followed[name].is_peak

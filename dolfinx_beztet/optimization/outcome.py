@@ -123,12 +123,12 @@ class _Ending:
         self._variables, self._obstacles = model.variables, loop.stepper.limits()
         survey, tolerance = Survey(problem.physics, model.variables, probes), problem.optimizer.verify_tolerance
         self._question = Question(survey, part, tuple(loop.progress.limits), tuple(problem.steering), tolerance)
-        self._seen = observe(survey, model.bezier, model.responses, is_screened=is_complete)
+        self._seen = observe(survey, model.analysis(survey), part, is_screened=is_complete)
         inspect(model, self._seen)
         self.verification: Verification | None = None
         if is_complete:
             model.retire()
-            self.verification = verify(survey, self._seen, model.settings, part, problem.steering)
+            self.verification = verify(survey, self._seen, part, problem.steering)
         self.broken = self.verification.broken(loop.progress.limits, tolerance) if self.verification else []
 
     def result(self, notices: Sequence[str]) -> Result:

@@ -21,6 +21,7 @@ from dolfinx_beztet.physics.cases import UNNAMED
 from dolfinx_beztet.physics.load_case import BasicCase, LoadCase
 from dolfinx_beztet.physics.nodal import NodalModel
 from dolfinx_beztet.physics.statics import Statics
+from dolfinx_beztet.physics.supports import mirror_faces
 from dolfinx_beztet.physics.units import SYSTEMS
 
 _RIGID_MODES = 6
@@ -66,6 +67,8 @@ def _check_steps(case: Case) -> None:
     for name, request in case.physics.requests.items():
         if request.kind == "buckling" or (request.kind == "frequency" and "case" in request.keys):
             _log.warning(f"The deck has no step for {name}: it holds the load cases, and frequencies without load.")
+    if _highest_mode(case) and mirror_faces(case.part, list(conditions.supports_in(None).values())):
+        _log.warning("The deck's frequencies are only those of the modes that are symmetric at the mirror planes.")
 
 
 def _varying(what: str) -> str:

@@ -9,9 +9,11 @@ from dolfinx import fem
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.notices import Notice
 from dolfinx_beztet.physics.corner_distance import CornerDistance, corner_distance
 from dolfinx_beztet.physics.corners import Corners
 from dolfinx_beztet.physics.kinds import KINDS, Setup
+from dolfinx_beztet.physics.kinds.stress import StressKind
 from dolfinx_beztet.physics.load_case import LoadCase
 from dolfinx_beztet.physics.modes import Vibration
 from dolfinx_beztet.physics.peaks import Group
@@ -21,6 +23,8 @@ from dolfinx_beztet.physics.sampling import Field
 from dolfinx_beztet.physics.statics import Statics
 from dolfinx_beztet.physics.stress_field import stress_field
 from dolfinx_beztet.response import Response
+
+_YIELD_SLACK = 1.01
 
 
 class Elasticity(Statics):
@@ -101,6 +105,16 @@ class Elasticity(Statics):
     def mode_shapes(self, count: int, case: str | None = None) -> list[fem.Function]:
         """The modes of those frequencies, normalised by mass."""
         return self.vibration(case).shapes(count)
+
+    def warnings(self) -> list[str]:
+        """The `doubts`, and each load case whose stress on this mesh is above yield."""
+        warnings, strength = self.doubts(), self.material.yield_
+        for name in self.cases:
+            if strength and (stress := StressKind(case=name).build(self).value()) > _YIELD_SLACK * strength:
+                case = f' in load case "{name}"' if name else ""
+                text = f"The peak stress{case} is {stress:.4g}, above the material's yield strength of {strength:.4g}."
+                warnings.append(Notice("above-yield", f"{text} Lower the loads, or strengthen the part.", "fail"))
+        return warnings
 
     def __getattr__(self, name: str) -> Callable[..., Response]:
         if name not in KINDS:

@@ -216,7 +216,7 @@ class Statics:
         )
         return reduce(add, others, first)
 
-    def warnings(self) -> list[str]:
+    def doubts(self) -> list[str]:
         """Reasons to distrust the present solution: large deflections, rounding, a changed load, a coarse patch."""
         warnings = list(self._patch_warnings)
         for index, load in enumerate(self.conditions.loads):

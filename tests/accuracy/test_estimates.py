@@ -64,6 +64,7 @@ def test_a_sheet_that_locks_is_called_wrong(run):
     assert any("too coarse" in warning and "max_displacement" in warning for warning in result["warnings"])
 
 
+@pytest.mark.long
 def test_without_a_mesh_table_the_sheet_is_right(run):
     result = run("sheet", "mesh={}")
     assert result["responses"]["max_displacement"]["final"] == pytest.approx(THIN_PLATE, rel=0.05)

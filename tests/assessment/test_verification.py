@@ -33,10 +33,10 @@ def problem(data):
 def verified(problem, spoil=lambda: None):
     """The initial design, right at a limit on the compliance."""
     model, survey, part = Model(MPI.COMM_WORLD, problem), Survey(problem.physics), problem.design.part
-    seen = observe(survey, model.bezier, model.responses)
+    seen = observe(survey, model.analysis(survey), part)
     limit = Limit("compliance", "max", seen.values["compliance"], seen.values["compliance"])
     spoil()
-    found = verification.verify(survey, seen, model.settings, part, ["compliance"])
+    found = verification.verify(survey, seen, part, ["compliance"])
     return found, assess(Question(survey, part, (limit,), ("compliance",), 0.03), seen, found, [])
 
 
