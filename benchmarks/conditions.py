@@ -25,10 +25,10 @@ from OCP.gp import gp_Ax1, gp_Ax2, gp_Circ, gp_Dir, gp_Pnt
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Heat, Load, LocalSize, Material, Support
+from dolfinx_beztet.app.jobs import check_case
 from dolfinx_beztet.cad.modelling import _part, drilled, prism
 from dolfinx_beztet.case import read_case
-from dolfinx_beztet.jobs import check_case
-from dolfinx_beztet.parallel import on_root
+from dolfinx_beztet.core.parallel import on_root
 
 COMM = MPI.COMM_WORLD
 DATA = Path(__file__).resolve().parent.parent / "tests" / "data"

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy import Survey, compare, probe_names
+from dolfinx_beztet.app.jobs import load_case
+from dolfinx_beztet.assessment.accuracy import Survey, compare, probe_names
 from dolfinx_beztet.assessment.refinement import analyze
-from dolfinx_beztet.jobs import load_case
-from dolfinx_beztet.mesh import with_degree
+from dolfinx_beztet.meshing.degrees import with_degree
 
 DATA = Path(__file__).resolve().parent.parent / "tests" / "data"
 PROBE = probe_names(0)["stress"]

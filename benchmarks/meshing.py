@@ -12,9 +12,11 @@ import ufl
 from dolfinx import fem
 from mpi4py import MPI
 
+from dolfinx_beztet.bezier.quality import measure_quality
 from dolfinx_beztet.cad import read_part, summarize
-from dolfinx_beztet.errors import BeztetError
-from dolfinx_beztet.mesh import create_mesh, estimate_unknowns, measure_quality
+from dolfinx_beztet.core.errors import BeztetError
+from dolfinx_beztet.meshing.create import create_mesh
+from dolfinx_beztet.meshing.sizing.field import estimate_unknowns
 
 COLUMNS = ("Part", "Faces", "Cells", "Unknowns", "Estimate", "Jacobian", "Gap / diagonal", "Volume error", "Seconds")
 

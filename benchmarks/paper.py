@@ -14,8 +14,8 @@ import numpy as np
 from PIL import Image
 
 from dolfinx_beztet import read_part
-from dolfinx_beztet.output.pictures import draw_snapshots
-from dolfinx_beztet.output.snapshot import Snapshot
+from dolfinx_beztet.output.pictures.drawing import draw_snapshots
+from dolfinx_beztet.output.pictures.snapshot import Snapshot
 
 # For each example: its objective, and the direction to look at it from.
 EXAMPLES = {

@@ -16,7 +16,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet.element import tabulate
-from dolfinx_beztet.physics.measures import von_mises
+from dolfinx_beztet.mechanics.peaks.measures import von_mises
 
 
 def filtered(algorithm, grid):

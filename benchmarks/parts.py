@@ -20,7 +20,7 @@ from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet.cad import MILLIMETRES
-from dolfinx_beztet.cad.reading import summarize
+from dolfinx_beztet.cad.exchange.reading import summarize
 
 ROOT = Path(__file__).resolve().parent.parent
 PATIENCE = 1800  # seconds for one command

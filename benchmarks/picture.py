@@ -10,7 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.jobs.preparing import study_of
+from dolfinx_beztet.app.jobs.preparing import study_of
 from dolfinx_beztet.output import draw_snapshots
 from dolfinx_beztet.output.findings import take_findings
 

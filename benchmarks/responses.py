@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.jobs import check_case, load_case
+from dolfinx_beztet.app.jobs import check_case, load_case
 
 COLUMN = Path(__file__).resolve().parent.parent / "tests" / "data" / "column.step"
 ITERATIONS = 4

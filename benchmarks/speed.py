@@ -35,16 +35,17 @@ def measure(path: str, overrides: list[str]) -> None:
     """Optimise one case as the command does, and print its timings as JSON."""
     from mpi4py import MPI
 
-    from dolfinx_beztet import jobs
+    from dolfinx_beztet.app import jobs
+    from dolfinx_beztet.bezier.integral import Integral
     from dolfinx_beztet.design import Design, SurfaceDesign
-    from dolfinx_beztet.mesh.settings import MeshSettings
+    from dolfinx_beztet.linalg.linear import LinearSystem
+    from dolfinx_beztet.linalg.native.cells import ElasticCells
+    from dolfinx_beztet.meshing.settings import MeshSettings
     from dolfinx_beztet.mma import MMA
     from dolfinx_beztet.optimization.model import Model
+    from dolfinx_beztet.optimization.motion.mesh_motion import Motion
+    from dolfinx_beztet.optimization.steppers.sqp import SQP
     from dolfinx_beztet.output.folder import OutputFolder
-    from dolfinx_beztet.physics import Motion
-    from dolfinx_beztet.physics.integral import Integral
-    from dolfinx_beztet.solvers import ElasticCells, LinearSystem
-    from dolfinx_beztet.sqp import SQP
 
     seconds, running = Counter(), []
 

@@ -9,10 +9,11 @@ from typing import Any
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "errors": ("BeztetError", "FormError", "InputError", "MeshError", "ShapeError", "SolverError"),
-    "quantities": ("quantity",),
-    "element": ("bernstein_element",),
+    "core.errors": ("BeztetError", "FormError", "InputError", "MeshError", "ShapeError", "SolverError"),
+    "core.quantities": ("quantity",),
+    "core.response": ("Response",),
     "cad": ("NurbsPatch", "Part", "part_from_patches", "read_part", "select", "write_part"),
+    "statement.conditions": ("AttachedMass", "Combination", "Heat", "Load", "Material", "Support"),
     "design": (
         "Design",
         "Dimension",
@@ -25,32 +26,18 @@ _EXPORTS = {
         "create_design",
         "function_design",
     ),
-    "mesh": ("BezierMesh", "LocalSize", "create_mesh"),
-    "physics": (
-        "AttachedMass",
-        "Combination",
-        "Elasticity",
-        "Functional",
-        "Heat",
-        "Load",
-        "Material",
-        "Response",
-        "State",
-        "Support",
-        "patch_sizes",
-        "volume",
-    ),
-    "optimization": (
-        "Constraint",
-        "Iteration",
-        "MeshSettings",
-        "OptimizerSettings",
-        "Problem",
-        "Result",
-        "check_gradients",
-    ),
+    "element": ("bernstein_element",),
+    "bezier.mesh": ("BezierMesh",),
+    "bezier.adjoint": ("Functional", "State"),
+    "mechanics.responses.volume": ("volume",),
+    "meshing.create": ("create_mesh",),
+    "meshing.settings": ("MeshSettings",),
+    "meshing.sizing.field": ("LocalSize",),
+    "mechanics.problems.elasticity": ("Elasticity",),
+    "mechanics.terms.sites": ("patch_sizes",),
+    "optimization": ("Constraint", "Iteration", "OptimizerSettings", "Problem", "Result", "check_gradients"),
     "output": ("write_solution",),
-    "jobs": ("Case", "load_case", "optimize"),
+    "app.jobs": ("Case", "load_case", "optimize"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = [*_HOMES, "mma"]

@@ -1,3 +1,3 @@
-from dolfinx_beztet.cli import main
+from dolfinx_beztet.app.cli import main
 
 main()

@@ -9,7 +9,7 @@ import basix.ufl
 import numpy as np
 from scipy.special import factorial as factorials
 
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 CELL = basix.CellType.tetrahedron
 

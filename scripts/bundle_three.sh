@@ -3,7 +3,7 @@
 # Needs npm. Change the version here, run this, and then `./run pytest tests/output`.
 set -euo pipefail
 version=0.188.0
-target=$(cd "$(dirname "$0")/.." && pwd)/dolfinx_beztet/output/three.min.js
+target=$(cd "$(dirname "$0")/.." && pwd)/dolfinx_beztet/output/web/three.min.js
 
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT

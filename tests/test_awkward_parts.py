@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet.cad import selector_for
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 
 ROTATION, SHIFT = Rotation.from_rotvec([0.7, 0.2, -1.1]).as_matrix(), np.array([850.0, -420.0, 133.0])
 

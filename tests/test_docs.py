@@ -11,9 +11,9 @@ import pytest
 import typer.main
 
 from dolfinx_beztet import write_part
+from dolfinx_beztet.app.cli.commands import app
 from dolfinx_beztet.cad.modelling import prism
 from dolfinx_beztet.case import read_case, schema
-from dolfinx_beztet.cli.commands import app
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

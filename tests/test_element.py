@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from dolfinx_beztet import element
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 POINTS = np.random.default_rng(0).dirichlet(np.ones(4), 20)[:, 1:].copy()
 

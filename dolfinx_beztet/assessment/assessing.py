@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from dolfinx_beztet.accuracy import Estimate, Reading, Survey
-from dolfinx_beztet.accuracy.readback import export_notices
+from dolfinx_beztet.assessment.accuracy import Estimate, Reading, Survey
+from dolfinx_beztet.assessment.accuracy.readback import export_notices
 from dolfinx_beztet.assessment.corners import deciding
 from dolfinx_beztet.assessment.judging import is_unproven, judge
 from dolfinx_beztet.assessment.limits import Limit
@@ -13,8 +13,8 @@ from dolfinx_beztet.assessment.record import Assessment
 from dolfinx_beztet.assessment.screening import Screening, settle
 from dolfinx_beztet.assessment.verification import Verification
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.notices import Notice, as_notices
-from dolfinx_beztet.parallel import on_root
+from dolfinx_beztet.core.notices import Notice, as_notices
+from dolfinx_beztet.core.parallel import on_root
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from dolfinx_beztet.accuracy import Reading
-from dolfinx_beztet.accuracy.corner_cells import CornerCells
-from dolfinx_beztet.mesh.settings import MeshSettings
+from dolfinx_beztet.assessment.accuracy import Reading
+from dolfinx_beztet.assessment.accuracy.corner_cells import CornerCells
+from dolfinx_beztet.meshing.settings import MeshSettings
 
 _AMPLE_SAFETY = 2.0  # a safety factor that is surely above this needs no finer cells
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from dolfinx_beztet.accuracy import case_reading
-from dolfinx_beztet.accuracy.estimate import LARGE_ERROR, LINE_GROWTH
+from dolfinx_beztet.assessment.accuracy import case_reading
+from dolfinx_beztet.assessment.accuracy.estimate import LARGE_ERROR, LINE_GROWTH
 from dolfinx_beztet.assessment.limits import FEASIBILITY, Limit
 from dolfinx_beztet.assessment.record import Assessment
-from dolfinx_beztet.notices import Notice
-from dolfinx_beztet.physics.cases import UNNAMED
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.statement.cases import UNNAMED
 
 # Flaws and yielding make a real part buckle well below the linear factor.
 _LEAST_BUCKLING = 1.5

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.accuracy import Probe, Reading, Survey, elasticity_of, probe_fields
+from dolfinx_beztet.assessment.accuracy import Probe, Reading, Survey, elasticity_of, probe_fields
 from dolfinx_beztet.assessment.refinement import Analysis
 from dolfinx_beztet.assessment.review import Review, review
 from dolfinx_beztet.assessment.screening import Screening, named_screening, screen
+from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.mesh import BezierMesh
-from dolfinx_beztet.mesh.settings import MeshSettings
-from dolfinx_beztet.notices import Notice, as_notices
-from dolfinx_beztet.physics import Elasticity
-from dolfinx_beztet.physics.corner_distance import CornerDistance
-from dolfinx_beztet.response import vector_text
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice, as_notices
+from dolfinx_beztet.core.response import vector_text
+from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.meshing.settings import MeshSettings
 
 
 @dataclass(frozen=True)

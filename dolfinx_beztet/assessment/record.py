@@ -7,8 +7,8 @@ from typing import Any, Literal
 from dolfinx_beztet.assessment.limits import Limit
 from dolfinx_beztet.assessment.review import Review
 from dolfinx_beztet.assessment.screening import BucklingFactor
-from dolfinx_beztet.notices import Notice
-from dolfinx_beztet.response import Place
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.core.response import Place
 
 type Verdict = Literal["pass", "fail", "unproven"]
 

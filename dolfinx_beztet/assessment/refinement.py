@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy import (
+from dolfinx_beztet.assessment.accuracy import (
     DEFAULT_MEMORY,
     Estimate,
     Reading,
@@ -18,14 +18,15 @@ from dolfinx_beztet.accuracy import (
     memory_needed,
 )
 from dolfinx_beztet.assessment.corners import deciding, with_further_seeds
+from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
-from dolfinx_beztet.mesh import BezierMesh, default_size
-from dolfinx_beztet.mesh.settings import MeshSettings, refusing_unmeshable
-from dolfinx_beztet.notices import Notice
-from dolfinx_beztet.physics import Response
-from dolfinx_beztet.physics.conditioning import mean_thickness
-from dolfinx_beztet.physics.corner_distance import CornerDistance
+from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
+from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
+from dolfinx_beztet.meshing.settings import MeshSettings, refusing_unmeshable
+from dolfinx_beztet.meshing.sizing.field import default_size
 
 _MOST_MESHES = 8  # enough for a hundredth of the first size at a peak
 MOST_CORNER_MESHES = 4  # in a row: each gives fine cells to a dozen stretches

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dolfinx_beztet.accuracy import Reading, case_reading
-from dolfinx_beztet.physics import Elasticity
-from dolfinx_beztet.physics.reactions import Reaction
-from dolfinx_beztet.response import Place
+from dolfinx_beztet.assessment.accuracy import Reading, case_reading
+from dolfinx_beztet.core.response import Place
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.problems.reactions import Reaction
 
 
 @dataclass(frozen=True)

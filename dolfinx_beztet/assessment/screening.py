@@ -6,18 +6,19 @@ from dataclasses import dataclass, field, replace
 
 from dolfinx import fem
 
-from dolfinx_beztet.accuracy import Survey, can_raise_degree, elasticity_of, free_matrices, memory_needed
-from dolfinx_beztet.accuracy.cost import FLAT_CELLS
+from dolfinx_beztet.assessment.accuracy import Survey, can_raise_degree, elasticity_of, free_matrices, memory_needed
+from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS
+from dolfinx_beztet.bezier.lattice import largest_cells
+from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
-from dolfinx_beztet.mesh import BezierMesh, with_degree
-from dolfinx_beztet.mesh.lattice import largest_cells
-from dolfinx_beztet.mesh.settings import MeshSettings
-from dolfinx_beztet.notices import Notice, as_notices
-from dolfinx_beztet.physics import Elasticity, Response
-from dolfinx_beztet.physics.buckling import Buckling
-from dolfinx_beztet.physics.conditioning import mean_thickness
-from dolfinx_beztet.response import Place
+from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
+from dolfinx_beztet.core.notices import Notice, as_notices
+from dolfinx_beztet.core.response import Place, Response
+from dolfinx_beztet.mechanics.modes.buckling import Buckling
+from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.meshing.degrees import with_degree
+from dolfinx_beztet.meshing.settings import MeshSettings
 
 _ACCURACY = 5e-3  # of a mode, which leaves about its square in the factor
 _HIGHEST_FACTOR = 100.0  # beyond it the factor worries nobody, and the modes of a stout part crowd and are slow to find

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dolfinx_beztet.accuracy import (
+from dolfinx_beztet.assessment.accuracy import (
     Estimate,
     Reading,
     Survey,
@@ -21,10 +21,10 @@ from dolfinx_beztet.assessment.limits import FEASIBILITY, Limit
 from dolfinx_beztet.assessment.observation import Observation
 from dolfinx_beztet.assessment.refinement import resolve_corners, solve, unknowns_of
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.errors import BeztetError
-from dolfinx_beztet.mesh.settings import MeshSettings
-from dolfinx_beztet.notices import Notice
-from dolfinx_beztet.physics.corner_distance import CornerDistance
+from dolfinx_beztet.core.errors import BeztetError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
+from dolfinx_beztet.meshing.settings import MeshSettings
 
 _MEMORY = 3e9  # bytes: with the run's own mesh beside it, that still fits a laptop
 _MOST_MEMORY = 6e9  # with all the fine cells at singular places

@@ -1,15 +1,19 @@
 """Read, inspect, select, reshape and write solids."""
 
-from dolfinx_beztet.cad.describing import Surface, selector_for_all, surfaces_of
-from dolfinx_beztet.cad.edge import Edge
+from dolfinx_beztet.cad.brep.edge import Edge
+from dolfinx_beztet.cad.brep.face import Face
+from dolfinx_beztet.cad.brep.labels import Label, Labels, Product
+from dolfinx_beztet.cad.brep.nurbs import NurbsPatch
+from dolfinx_beztet.cad.brep.part import Part
+from dolfinx_beztet.cad.brep.tessellation import Tessellation
+from dolfinx_beztet.cad.brep.units import MILLIMETRES
 from dolfinx_beztet.cad.editing import Feature, find_features
-from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.features import whole_features
-from dolfinx_beztet.cad.labels import Label, Labels, Product
-from dolfinx_beztet.cad.nurbs import NurbsPatch
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.reading import SolidChoice, Summary, read_part, summarize
-from dolfinx_beztet.cad.selectors import (
+from dolfinx_beztet.cad.exchange.reading import SolidChoice, Summary, read_part, summarize
+from dolfinx_beztet.cad.exchange.sewing import part_from_patches
+from dolfinx_beztet.cad.exchange.writing import write_part
+from dolfinx_beztet.cad.selection.describing import Surface, selector_for_all, surfaces_of
+from dolfinx_beztet.cad.selection.features import whole_features
+from dolfinx_beztet.cad.selection.selectors import (
     Region,
     Selection,
     Selector,
@@ -19,10 +23,6 @@ from dolfinx_beztet.cad.selectors import (
     selector_for,
     selector_text,
 )
-from dolfinx_beztet.cad.sewing import part_from_patches
-from dolfinx_beztet.cad.tessellation import Tessellation
-from dolfinx_beztet.cad.units import MILLIMETRES
-from dolfinx_beztet.cad.writing import write_part
 
 __all__ = [
     "MILLIMETRES",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 MOST_BYTES = 256_000_000  # also once unpacked
 MOST_RECORDS = 5_000_000

@@ -9,9 +9,9 @@ from OCP.BRepPrimAPI import BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
 from OCP.TopoDS import TopoDS_Shape
 
-from dolfinx_beztet.cad.kernel import subshapes
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.selectors import Selector, select
+from dolfinx_beztet.cad.brep.kernel import subshapes
+from dolfinx_beztet.cad.brep.part import Part
+from dolfinx_beztet.cad.selection.selectors import Selector, select
 
 
 def prism(corners: ArrayLike, sweep: ArrayLike) -> Part:

@@ -19,15 +19,15 @@ from dolfinx_beztet.case.responses import Requests, shape_measures
 from dolfinx_beztet.case.setup_notices import setup_notices
 from dolfinx_beztet.case.text import map_files, read_tables
 from dolfinx_beztet.case.validation import Faults, part_of, validate
+from dolfinx_beztet.core.errors import ShapeError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.errors import ShapeError
-from dolfinx_beztet.mesh import LocalSize
-from dolfinx_beztet.mesh.settings import NODES_FOR_STRESS
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.mechanics.responses import Setup
+from dolfinx_beztet.mechanics.terms.sites import patch_sizes
+from dolfinx_beztet.meshing.settings import NODES_FOR_STRESS
+from dolfinx_beztet.meshing.sizing.field import LocalSize
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
-from dolfinx_beztet.physics.conditions import Condition
-from dolfinx_beztet.physics.kinds import Setup
-from dolfinx_beztet.physics.sites import patch_sizes
+from dolfinx_beztet.statement.conditions import Condition
 
 type Purpose = Literal["analyze", "check", "optimize"]
 

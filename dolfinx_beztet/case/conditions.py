@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.cad import Part, Selector, select
-from dolfinx_beztet.cad.selectors import with_fillets
+from dolfinx_beztet.cad.selection.selectors import with_fillets
 from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.mistakes import bypass_warnings
 from dolfinx_beztet.case.validation import Faults
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.physics import AttachedMass, Combination, Heat, Load, Material, Support
-from dolfinx_beztet.physics.bypass import check_not_on_clamp
-from dolfinx_beztet.physics.cases import Conditions
-from dolfinx_beztet.physics.checks import check_each_case_conducts, check_each_case_held
-from dolfinx_beztet.physics.heat import check_heat
-from dolfinx_beztet.physics.loads import check_load, check_mass
-from dolfinx_beztet.physics.patches import is_patch, pieces_of, split_patches
-from dolfinx_beztet.physics.supports import check_held, check_support
-from dolfinx_beztet.physics.temperatures import check_reference, temperatures_of
-from dolfinx_beztet.quantities import ambiguous_temperatures
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.quantities import ambiguous_temperatures
+from dolfinx_beztet.mechanics.problems.bypass import check_not_on_clamp
+from dolfinx_beztet.mechanics.problems.checks import check_each_case_conducts, check_each_case_held
+from dolfinx_beztet.mechanics.problems.heat import check_heat
+from dolfinx_beztet.mechanics.terms.loads import check_load, check_mass
+from dolfinx_beztet.mechanics.terms.supports import check_held, check_support
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.conditions import AttachedMass, Combination, Heat, Load, Material, Support
+from dolfinx_beztet.statement.patches import is_patch, pieces_of, split_patches
+from dolfinx_beztet.statement.temperatures import check_reference, temperatures_of
 
 
 class ConditionsReader:

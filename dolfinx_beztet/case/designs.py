@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dolfinx_beztet.cad import Part, select_all
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design import Design, Dimension, FaceDesign, Keep, Moving, Space, Variable, create_design
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.physics.conditions import Condition, Support
-from dolfinx_beztet.physics.supports import check_movable, sliding_planes
+from dolfinx_beztet.mechanics.terms.supports import check_movable, sliding_planes
+from dolfinx_beztet.statement.conditions import Condition, Support
 
 DESIGN_TABLES: dict[str, Callable[..., Any]] = {
     "design": FaceDesign,

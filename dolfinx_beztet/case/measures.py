@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from dolfinx_beztet.cad import Part, select
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.physics.kinds import KINDS
-from dolfinx_beztet.quantities import TEMPERATURE, ambiguous_temperatures, convert, typed_unit
-from dolfinx_beztet.quantities.keys import MEASURES, PER_LENGTH, Dimensionality
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.quantities import TEMPERATURE, ambiguous_temperatures, convert, typed_unit
+from dolfinx_beztet.core.quantities.keys import MEASURES, PER_LENGTH, Dimensionality
+from dolfinx_beztet.mechanics.responses import KINDS
 
 LIMITS = ("max", "min")
 _FREELY_NAMED = ("factors", "petsc_options")  # their keys are the user's

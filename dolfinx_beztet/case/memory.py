@@ -3,13 +3,13 @@
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy.cost import FLAT_CELLS, memory_needed
+from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS, memory_needed
 from dolfinx_beztet.cad import Face, Part
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.mesh import default_size, estimate_unknowns
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.memory import memory_limit
+from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
+from dolfinx_beztet.meshing.sizing.field import default_size, estimate_unknowns
 from dolfinx_beztet.optimization import MeshSettings
-from dolfinx_beztet.physics.conditioning import mean_thickness
-from dolfinx_beztet.solvers.memory import memory_limit
 
 # These three are measured on sheets and tubes, whose flat cells make the solver factorise.
 _FACTOR_BYTES_PER_UNKNOWN = 6500

@@ -8,13 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.selectors import with_fillets
+from dolfinx_beztet.cad.selection.selectors import with_fillets
 from dolfinx_beztet.case.measures import quantity_slots
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.physics.materials import MATERIALS, proper_name
-from dolfinx_beztet.quantities import TEMPERATURE
-from dolfinx_beztet.quantities.conversion import magnitude, parse
-from dolfinx_beztet.quantities.spelling import unknown_unit
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.quantities import TEMPERATURE
+from dolfinx_beztet.core.quantities.conversion import magnitude, parse
+from dolfinx_beztet.core.quantities.spelling import unknown_unit
+from dolfinx_beztet.statement.materials import MATERIALS, proper_name
 
 LAST_FORMAT_TO_MIGRATE = 2  # of a checkpoint
 

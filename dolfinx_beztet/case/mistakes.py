@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.notices import Notice
-from dolfinx_beztet.physics.bypass import bypassing_share
-from dolfinx_beztet.physics.cases import Conditions
-from dolfinx_beztet.physics.patches import pieces_of
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.mechanics.problems.bypass import bypassing_share
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.patches import pieces_of
 
 _NOTABLE_SHARE = 0.05
 _WHOLE_SHARE = 1 - 1e-9

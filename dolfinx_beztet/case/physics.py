@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.case.responses import Request
-from dolfinx_beztet.mesh import BezierMesh
-from dolfinx_beztet.physics import Elasticity, Material, Response
-from dolfinx_beztet.physics.cases import Conditions
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.conditions import Material
 
 
 class CaseResponses(dict[str, Response]):

@@ -1,8 +1,8 @@
 """What each condition picked, in words."""
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.wording import in_numbers, in_words
-from dolfinx_beztet.physics.cases import Conditions
+from dolfinx_beztet.cad.selection.wording import in_numbers, in_words
+from dolfinx_beztet.statement.cases import Conditions
 
 
 def picked_text(part: Part, conditions: Conditions) -> list[str]:

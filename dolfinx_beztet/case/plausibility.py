@@ -1,8 +1,8 @@
 """Whether a case's material can be meant in its units."""
 
-from dolfinx_beztet.notices import Notice
-from dolfinx_beztet.physics import Material
-from dolfinx_beztet.physics.units import SYSTEMS
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.statement.conditions import Material
+from dolfinx_beztet.statement.units import SYSTEMS
 
 # From gels and foams to diamond and osmium, in SI.
 _MODULI = (1e4, 1.3e12)

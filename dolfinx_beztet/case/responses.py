@@ -7,11 +7,11 @@ from typing import Any
 from dolfinx_beztet.cad import Part, Selector
 from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.validation import Faults
+from dolfinx_beztet.core.errors import InputError, ShapeError
+from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.mechanics.responses import KINDS, Kind, Setup, ShapeKind
 from dolfinx_beztet.optimization import Constraint
-from dolfinx_beztet.physics.kinds import KINDS, Kind, Setup, ShapeKind
-from dolfinx_beztet.response import Response
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.case.mistakes import imposed_warnings, moving_patch_warnings
 from dolfinx_beztet.case.plausibility import material_warnings
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.physics import Material
-from dolfinx_beztet.physics.cases import Conditions
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.conditions import Material
 
 
 def setup_notices(

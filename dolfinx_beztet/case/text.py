@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from dolfinx_beztet.case.schema import REPEATED_TABLES
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.files import decoded
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.files import decoded
 
 ARRAYS_OF_TABLES = (*REPEATED_TABLES, "local")
 # The values of these keys are words of ours; all other text is the user's, and keeps its letter case.

@@ -14,7 +14,7 @@ from dolfinx_beztet.case.measures import convert_quantities
 from dolfinx_beztet.case.schema import CASE_FORMAT, NESTED_TABLES, REPEATED_TABLES, SINGLE_TABLES, Table
 from dolfinx_beztet.case.schema.settings import GeometryTable
 from dolfinx_beztet.case.text import suggestion
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 
 class CaseError(InputError):

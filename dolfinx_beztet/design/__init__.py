@@ -2,14 +2,14 @@
 
 from dolfinx_beztet.design.create import create_design
 from dolfinx_beztet.design.design import Design, Warp
-from dolfinx_beztet.design.dimension import Dimension
-from dolfinx_beztet.design.families import function_design
+from dolfinx_beztet.design.dimensions import function_design
 from dolfinx_beztet.design.gauge import Gauge
-from dolfinx_beztet.design.items import FaceDesign, Keep, Moving, Space, Variable
 from dolfinx_beztet.design.nodes import MeshNodes
 from dolfinx_beztet.design.radius import Radius
 from dolfinx_beztet.design.surface_design import SurfaceDesign
 from dolfinx_beztet.design.thickness import Thickness
+from dolfinx_beztet.statement.designs.dimension import Dimension
+from dolfinx_beztet.statement.designs.items import FaceDesign, Keep, Moving, Space, Variable
 
 __all__ = [
     "Design",

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 
 from dolfinx_beztet.cad import Part, select
-from dolfinx_beztet.cad.reshape import Topology
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.control_points import variable_modes
 from dolfinx_beztet.design.design import Design
-from dolfinx_beztet.design.dimension import Dimension
-from dolfinx_beztet.design.families import JointDesign, dimension_design
-from dolfinx_beztet.design.items import FaceDesign, Item, Keep, Moving, Space, Variable, common_squeeze
+from dolfinx_beztet.design.dimensions import JointDesign, dimension_design
 from dolfinx_beztet.design.keeping import Kept, find_kept
 from dolfinx_beztet.design.modes import combine
 from dolfinx_beztet.design.morph import MorphDesign, Roles, natural_scale
@@ -21,7 +20,8 @@ from dolfinx_beztet.design.obstacles import Surroundings
 from dolfinx_beztet.design.spline_design import SplineDesign
 from dolfinx_beztet.design.surface_design import SQUEEZE, SurfaceDesign
 from dolfinx_beztet.design.turning import keeps_surface, with_turning_faces
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.statement.designs.dimension import Dimension
+from dolfinx_beztet.statement.designs.items import FaceDesign, Item, Keep, Moving, Space, Variable, common_squeeze
 
 _FINEST_MORPH = 0.4  # of the default spacing; finer, and a box would hold far more variables than nets do
 _MANY_FACES = 12  # beyond this, nets take long to set up and lock each other at their edges

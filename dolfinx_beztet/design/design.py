@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import SurfaceMotion, Sweep, with_sweeps
-from dolfinx_beztet.design.named import NamedVariable
+from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
+from dolfinx_beztet.cad.rebuild.profiles import with_sweeps
+from dolfinx_beztet.cad.splines.sweeps import Sweep
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.obstacles import Member, Obstacle, Obstacles, Surroundings
 from dolfinx_beztet.design.surface.points import SurfacePoints
 from dolfinx_beztet.design.surface.skin import Skin
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.statement.designs.named import NamedVariable
 
 if TYPE_CHECKING:
     from dolfinx_beztet.design.surface_design import SurfaceDesign

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part, Selector, select
-from dolfinx_beztet.cad.reshape import Nets, SplineMotion, SurfaceMotion, Topology
+from dolfinx_beztet.cad.rebuild.motion import SplineMotion, SurfaceMotion
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.splines.bases import Nets
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.response import ShapeResponse
 from dolfinx_beztet.design.design import Design
 from dolfinx_beztet.design.obstacles import FAR, Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.validity import place_text
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.response import ShapeResponse
 
 # The share of a limit by which the optimiser aims above it. A whole part ends with longer steps than a net.
 _MARGIN, _SMOOTH_MARGIN = 1.5e-3, 1e-2

@@ -4,9 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from dolfinx_beztet.cad import Part, select
-from dolfinx_beztet.cad.reshape import FaceMotion, Topology
-from dolfinx_beztet.design.items import Keep
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.cad.rebuild.motion import FaceMotion
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.statement.designs.items import Keep
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import Nets
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.cad.splines.bases import Nets
+from dolfinx_beztet.core.notices import Notice
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad import Face, Part, Selector
-from dolfinx_beztet.cad.reshape import FaceSampler, SurfaceMotion
+from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
+from dolfinx_beztet.cad.splines.sampling import FaceSampler
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.design import Design
 from dolfinx_beztet.design.gauge import Gauge
 from dolfinx_beztet.design.surface.jets import Jets
 from dolfinx_beztet.design.vectors import dots, normalised
-from dolfinx_beztet.notices import Notice
 
 _POINTS_PER_SPACING = 16  # a cubic's curvature peaks sharply at its knots, which the points must come close to
 _MOST_POINTS = 16_000  # apart from those on edges and tight bends; each costs a morph 14 kB

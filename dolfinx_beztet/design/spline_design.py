@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import Reshaper, SplineMotion, Topology
+from dolfinx_beztet.cad.rebuild.motion import SplineMotion
+from dolfinx_beztet.cad.rebuild.solid import Reshaper
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.core.errors import ShapeError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.design import following
-from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.design.modes import Modes
 from dolfinx_beztet.design.nodes import LinearNodeMotion, MeshNodes, NodeMotion
 from dolfinx_beztet.design.obstacles import (
@@ -23,8 +26,7 @@ from dolfinx_beztet.design.obstacles import (
 )
 from dolfinx_beztet.design.surface.validity import Folds
 from dolfinx_beztet.design.surface_design import SurfaceDesign
-from dolfinx_beztet.errors import ShapeError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 _WIDEST_GAP = 1e-5  # of the diagonal
 # With this many variables on a face, a wrinkle as deep as their range costs as much as the objective can vary.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_beztet.cad.reshape import FaceMotion
+from dolfinx_beztet.cad.rebuild.motion import FaceMotion
 from dolfinx_beztet.design.design import Design, following
 from dolfinx_beztet.design.nodes import MeshNodes, NodeMotion
 from dolfinx_beztet.design.obstacles import Gaps, Member, NeighbourWidths, Obstacle

@@ -5,6 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from dolfinx_beztet.cad import Part, Selector
+from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.design.design import Design
 from dolfinx_beztet.design.gauge import Gauge
 from dolfinx_beztet.design.surface.skin import Skin
@@ -13,7 +14,6 @@ from dolfinx_beztet.design.walls.edges import edge_rays
 from dolfinx_beztet.design.walls.rays import Rays, all_over, bundle_around, normal_rays
 from dolfinx_beztet.design.walls.readings import Walls
 from dolfinx_beztet.design.walls.slants import Slants
-from dolfinx_beztet.errors import ShapeError
 
 _RAYS_PER_SPACING = 6  # along an edge; and a side of the skin that is longer gets a ray in its middle
 

@@ -5,10 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from dolfinx_beztet.cad import Face, Part
-from dolfinx_beztet.cad.reshape import Revolution, has_angle, is_swept, lean, with_angles
-from dolfinx_beztet.cad.turned import turned_surface
-from dolfinx_beztet.design.items import FaceDesign
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.cad.rebuild.profiles import with_angles
+from dolfinx_beztet.cad.selection.turned import turned_surface
+from dolfinx_beztet.cad.splines.sweeps import Revolution, has_angle, is_swept, lean
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 _LEAN = 1e-5  # the sine by which an axis may be off; ten times as much costs a net a tenth of its motion
 

@@ -3,7 +3,7 @@
 from math import radians, sin, tan
 
 from dolfinx_beztet.cad import Label, Labels, Part, Product, Selector, select
-from dolfinx_beztet.cad.fusing import fuse
+from dolfinx_beztet.cad.exchange.fusing import fuse
 from dolfinx_beztet.cad.modelling import drilled, prism, rounded
 
 _HALF_LENGTH, _HALF_WIDTH, _BASE_HEIGHT, _CORNER_RADIUS = 54, 38, 14, 12

@@ -11,10 +11,13 @@ import ufl
 from matplotlib.figure import Figure
 from mpi4py import MPI
 
+from dolfinx_beztet.bezier.adjoint.functional import Functional
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.core.files import replacing, write_atomically
 from dolfinx_beztet.examples import sphere
-from dolfinx_beztet.files import replacing, write_atomically
-from dolfinx_beztet.mesh import BezierMesh, create_mesh
-from dolfinx_beztet.physics import Elasticity, Functional, Load, Material, Support
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.meshing.create import create_mesh
+from dolfinx_beztet.statement.conditions import Load, Material, Support
 
 DEGREES = (1, 2, 3, 4)
 SIZES = (4.0, 2.0, 1.0, 0.5, 0.3)

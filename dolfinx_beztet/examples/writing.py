@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from dolfinx_beztet.cad import write_part
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.files import write_atomically
 from dolfinx_beztet.examples import bracket, cantilever, cube, hammer, sphere
-from dolfinx_beztet.files import write_atomically
 from dolfinx_beztet.output.folder import OutputFolder
 
 _EXAMPLES = {"bracket": bracket, "cantilever": cantilever, "cube": cube, "hammer": hammer, "sphere": sphere}

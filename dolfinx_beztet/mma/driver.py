@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.mma.method import MMA
 from dolfinx_beztet.mma.settings import DEFAULTS, Settings
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.mma.approximation import Approximation, asymptotic_model, secant_model
 from dolfinx_beztet.mma.optimality import kkt_residual
 from dolfinx_beztet.mma.settings import DEFAULTS, Settings

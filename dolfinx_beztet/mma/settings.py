@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.assessment import Limit
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.files import write_atomically
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.files import write_atomically
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.candidates import Candidate
 from dolfinx_beztet.optimization.records import Iteration
 

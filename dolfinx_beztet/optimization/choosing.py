@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dolfinx_beztet.errors import BeztetError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.core.errors import BeztetError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.candidates import Candidate, corrected, ranked
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model

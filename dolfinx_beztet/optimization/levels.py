@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dolfinx_beztet.mesh.settings import MeshSettings
+from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.records import Iteration
 

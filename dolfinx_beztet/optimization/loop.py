@@ -7,10 +7,11 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from dolfinx_beztet.assessment import FEASIBILITY
-from dolfinx_beztet.errors import BeztetError, InputError, MeshError, ShapeError, SolverError
-from dolfinx_beztet.mesh import Quality
-from dolfinx_beztet.mesh.settings import MeshSettings
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.bezier.quality import Quality
+from dolfinx_beztet.core.errors import BeztetError, InputError, MeshError, ShapeError, SolverError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.linalg.linear import relaxed_tolerance
+from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.optimization.candidates import Candidate, corrected, ranked
 from dolfinx_beztet.optimization.levels import is_draft_done
 from dolfinx_beztet.optimization.model import Model
@@ -18,9 +19,8 @@ from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.records import Iteration, Status
 from dolfinx_beztet.optimization.scaling import ScaledProblem, sharpness_at
 from dolfinx_beztet.optimization.starting import begin, resume
-from dolfinx_beztet.optimization.steppers import Method, create_stepper
+from dolfinx_beztet.optimization.steppers.stepper import Method, create_stepper
 from dolfinx_beztet.optimization.stopping import VANISHED, count_change, final_status, forget_changes
-from dolfinx_beztet.solvers import relaxed_tolerance
 
 _TRIALS_PER_STEP = 14
 _FAILED_SOLVES = 2  # in one step, which a shorter one may cure; more are the run's failure

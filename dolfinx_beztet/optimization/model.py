@@ -7,23 +7,23 @@ from functools import cached_property
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy import Survey, free_matrices
-from dolfinx_beztet.accuracy.corner_cells import CornerCells, corner_cells
+from dolfinx_beztet.assessment.accuracy import Survey, free_matrices
+from dolfinx_beztet.assessment.accuracy.corner_cells import CornerCells, corner_cells
 from dolfinx_beztet.assessment.corners import with_fresh_seeds, with_further_seeds
 from dolfinx_beztet.assessment.refinement import Analysis
+from dolfinx_beztet.bezier.quality import Quality, measure_quality
 from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.errors import InputError, MeshError, ShapeError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.core.response import Place, Response, ShapeResponse
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.errors import InputError, MeshError, ShapeError
-from dolfinx_beztet.mesh import Quality, measure_quality
-from dolfinx_beztet.mesh.settings import MeshSettings
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.mechanics.peaks.stress import stresses_in
+from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.optimization.levels import proper_mesh
+from dolfinx_beztet.optimization.motion.distortion import Distortion
+from dolfinx_beztet.optimization.motion.mesh_motion import Motion
 from dolfinx_beztet.optimization.problem import Problem
-from dolfinx_beztet.physics import Motion, Response
-from dolfinx_beztet.physics.cases import conditions_of
-from dolfinx_beztet.physics.distortion import Distortion
-from dolfinx_beztet.physics.stress import stresses_in
-from dolfinx_beztet.response import Place, ShapeResponse
+from dolfinx_beztet.statement.cases import conditions_of
 
 _HOT = 0.8  # the share of a peak above which a place may soon be the peak
 _CORNER_DOUBT = 0.1  # that a new mesh of the loop may leave to rough cells

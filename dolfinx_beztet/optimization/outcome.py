@@ -3,20 +3,20 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from dolfinx_beztet.accuracy import Probe, Survey, elasticity_of
 from dolfinx_beztet.assessment import Limit, Observation, Question, assess, observe
+from dolfinx_beztet.assessment.accuracy import Probe, Survey, elasticity_of
 from dolfinx_beztet.assessment.verification import Verification, verify
 from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.errors import MeshError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.radius import Radius, sharpened_hollows
-from dolfinx_beztet.errors import MeshError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.mechanics.peaks.corner_distance import corner_distance
 from dolfinx_beztet.optimization.candidates import Candidate
 from dolfinx_beztet.optimization.choosing import choose_best, safer_than
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model, best_solid
 from dolfinx_beztet.optimization.records import Result, Status
 from dolfinx_beztet.optimization.rounding import round_dimensions
-from dolfinx_beztet.physics.corner_distance import corner_distance
 
 type Inspector = Callable[[Model, Observation], None]
 

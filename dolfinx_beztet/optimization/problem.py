@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 
 from dolfinx_beztet.assessment import Limit
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.core.errors import InputError, require_choice
+from dolfinx_beztet.core.plain import store_plainly
+from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.errors import InputError, require_choice
-from dolfinx_beztet.mesh import BezierMesh
-from dolfinx_beztet.mesh.settings import MeshSettings, Unset
+from dolfinx_beztet.meshing.settings import MeshSettings, Unset
 from dolfinx_beztet.mma import Settings
-from dolfinx_beztet.physics import Response
-from dolfinx_beztet.plain import store_plainly
 
 type Physics = Callable[[BezierMesh], Mapping[str, Response]]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.assessment import Limit
-from dolfinx_beztet.notices import Notice, as_notices
+from dolfinx_beztet.core.notices import Notice, as_notices
 from dolfinx_beztet.optimization.candidates import Candidate
 from dolfinx_beztet.optimization.checkpoint import CHECKPOINT_FORMAT, read_checkpoint, write_checkpoint
 from dolfinx_beztet.optimization.records import Iteration
-from dolfinx_beztet.optimization.steppers import Method
+from dolfinx_beztet.optimization.steppers.stepper import Method
 
 
 @dataclass

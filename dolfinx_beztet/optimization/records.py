@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx_beztet.assessment import Assessment
 from dolfinx_beztet.assessment.record import Verdict
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.core.notices import Notice
 
 type Status = Literal["analyzed", "converged", "max_iterations", "infeasible", "stalled", "interrupted"]
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from dolfinx_beztet.design.named import multiples
-from dolfinx_beztet.errors import MeshError, ShapeError, SolverError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.scaling import sharpness_at
+from dolfinx_beztet.statement.designs.named import multiples
 
 _MOST_ANALYSES = 10
 _REACHES = (1, 2, 4)  # in steps from the optimum: first just up or down, then further

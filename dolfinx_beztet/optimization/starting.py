@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.accuracy import DEFAULT_MEMORY, Survey, elasticity_of
 from dolfinx_beztet.assessment import Limit
+from dolfinx_beztet.assessment.accuracy import DEFAULT_MEMORY, Survey, elasticity_of
 from dolfinx_beztet.assessment.refinement import CORNER_DOUBT, MOST_CORNER_MESHES, analyze
-from dolfinx_beztet.errors import InputError, MeshError, SolverError
-from dolfinx_beztet.mesh.settings import MeshSettings, refusing_unmeshable
-from dolfinx_beztet.notices import Notice, as_notices
+from dolfinx_beztet.core.errors import InputError, MeshError, SolverError
+from dolfinx_beztet.core.notices import Notice, as_notices
+from dolfinx_beztet.mechanics.peaks.stress import PeakStress, stresses_in
+from dolfinx_beztet.meshing.settings import MeshSettings, refusing_unmeshable
 from dolfinx_beztet.optimization.levels import draft_mesh, drafted_iterations, proper_mesh
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.scaling import find_scales, local_limits
 from dolfinx_beztet.optimization.stopping import forget_changes
-from dolfinx_beztet.physics.stress import PeakStress, stresses_in
 
 _WIDEST_CALIBRATION = 3.0  # a draft that is further off than this factor would lead the design astray
 

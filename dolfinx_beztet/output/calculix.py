@@ -11,18 +11,18 @@ from mpi4py import MPI
 from scipy.linalg import qr
 
 from dolfinx_beztet.case import Case
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.files import write_atomically
-from dolfinx_beztet.mesh import default_size
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.files import write_atomically
+from dolfinx_beztet.core.parallel import on_root
+from dolfinx_beztet.mechanics.problems.load_case import BasicCase, LoadCase
+from dolfinx_beztet.mechanics.problems.nodal import NodalModel
+from dolfinx_beztet.mechanics.problems.statics import Statics
+from dolfinx_beztet.mechanics.terms.supports import mirror_faces
+from dolfinx_beztet.meshing.sizing.field import default_size
 from dolfinx_beztet.optimization import MeshSettings
 from dolfinx_beztet.output.folder import make_folder, refuse_overwriting
-from dolfinx_beztet.parallel import on_root
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.load_case import BasicCase, LoadCase
-from dolfinx_beztet.physics.nodal import NodalModel
-from dolfinx_beztet.physics.statics import Statics
-from dolfinx_beztet.physics.supports import mirror_faces
-from dolfinx_beztet.physics.units import SYSTEMS
+from dolfinx_beztet.statement.cases import UNNAMED
+from dolfinx_beztet.statement.units import SYSTEMS
 
 _RIGID_MODES = 6
 _ROUNDING = 1e-12

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.accuracy import case_reading, probe_names
+from dolfinx_beztet.assessment.accuracy import case_reading, probe_names
 from dolfinx_beztet.assessment.review import Review
+from dolfinx_beztet.core.response import Place, vector_text
+from dolfinx_beztet.mechanics.peaks.measures import von_mises
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.findings import Findings, mode_name
 from dolfinx_beztet.output.study import Study
@@ -21,10 +23,8 @@ from dolfinx_beztet.output.wording import (
     selection_text,
     unit_of,
 )
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.measures import von_mises
-from dolfinx_beztet.physics.units import SYSTEMS
-from dolfinx_beztet.response import Place, vector_text
+from dolfinx_beztet.statement.cases import UNNAMED
+from dolfinx_beztet.statement.units import SYSTEMS
 
 # Which way is worse: up, down, away from zero, or neither.
 UP, DOWN, AWAY, NEITHER = "up", "down", "away", ""

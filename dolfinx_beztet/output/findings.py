@@ -10,24 +10,25 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from dolfinx_beztet.accuracy import elasticity_of
-from dolfinx_beztet.accuracy.readings import exclusion_of
 from dolfinx_beztet.assessment import Observation
+from dolfinx_beztet.assessment.accuracy import elasticity_of
+from dolfinx_beztet.assessment.accuracy.readings import exclusion_of
 from dolfinx_beztet.assessment.review import Review
 from dolfinx_beztet.assessment.screening import BucklingFactor
+from dolfinx_beztet.bezier.adjoint.equation import State
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.bezier.sampling import Sampler, cell_nodes, sample_points
+from dolfinx_beztet.core.response import Place, Response
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.element import nodes, tabulate
-from dolfinx_beztet.mesh import BezierMesh
-from dolfinx_beztet.output.snapshot import SharedNodes, Snapshot
+from dolfinx_beztet.mechanics.modes.buckling import Buckling
+from dolfinx_beztet.mechanics.peaks.measures import von_mises
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.responses.frequency import FrequencyKind
+from dolfinx_beztet.output.paraview.writing import write_solution
+from dolfinx_beztet.output.pictures.snapshot import SharedNodes, Snapshot
 from dolfinx_beztet.output.study import Study
-from dolfinx_beztet.output.vtk import write_solution
-from dolfinx_beztet.physics import Elasticity, Response, State
-from dolfinx_beztet.physics.buckling import Buckling
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.kinds.frequency import FrequencyKind
-from dolfinx_beztet.physics.measures import von_mises
-from dolfinx_beztet.physics.sampling import Sampler, cell_nodes, sample_points
-from dolfinx_beztet.response import Place
+from dolfinx_beztet.statement.cases import UNNAMED
 
 type Quantity = Literal["stress", "displacement", "temperature", "vibration", "buckling", "state", "change"]
 

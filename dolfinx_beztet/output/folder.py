@@ -12,11 +12,11 @@ from typing import IO
 import numpy as np
 
 from dolfinx_beztet.cad import Part, write_part
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.files import replacing, write_atomically
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.files import replacing, write_atomically
 from dolfinx_beztet.optimization.checkpoint import first_format
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.output.snapshot import Snapshot
+from dolfinx_beztet.output.pictures.snapshot import Snapshot
 from dolfinx_beztet.output.tables import write_history
 
 CHECKPOINT = "checkpoint.json"

@@ -6,17 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dolfinx_beztet.accuracy import probe_names
+from dolfinx_beztet.assessment.accuracy import probe_names
 from dolfinx_beztet.cad import write_part
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.comparison import Comparison
 from dolfinx_beztet.output.findings import Findings
-from dolfinx_beztet.output.pictures import draw_snapshots
+from dolfinx_beztet.output.pictures.drawing import draw_snapshots
+from dolfinx_beztet.output.pictures.snapshot import Snapshot
 from dolfinx_beztet.output.report import write_report
-from dolfinx_beztet.output.snapshot import Snapshot
 from dolfinx_beztet.output.study import Study
 from dolfinx_beztet.output.tables import write_result
-from dolfinx_beztet.physics.units import SYSTEMS
+from dolfinx_beztet.statement.units import SYSTEMS
 
 
 def publish(

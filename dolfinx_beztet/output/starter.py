@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from dolfinx_beztet.cad import MILLIMETRES, Part, selector_for, selector_text
-from dolfinx_beztet.physics.units import SYSTEMS
+from dolfinx_beztet.statement.units import SYSTEMS
 
 _TEMPLATE = """\
 # As it stands: a steel part, clamped on its largest face, under its own weight. Run it with `beztet analyze`.

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dolfinx_beztet.accuracy import Probe
+from dolfinx_beztet.assessment.accuracy import Probe
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.case.responses import Request
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.optimization import OptimizerSettings
-from dolfinx_beztet.output.vtk import Cells
-from dolfinx_beztet.physics import Material
-from dolfinx_beztet.physics.cases import Conditions
+from dolfinx_beztet.output.paraview.writing import Cells
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.conditions import Material
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.response import Place, vector_text
 from dolfinx_beztet.optimization import Result
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.units import SYSTEMS
-from dolfinx_beztet.response import Place, vector_text
+from dolfinx_beztet.statement.cases import UNNAMED
+from dolfinx_beztet.statement.units import SYSTEMS
 
 type Resultant = tuple[np.ndarray, np.ndarray]  # a force, and its moment about the origin
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from dolfinx_beztet.assessment.review import Review
-from dolfinx_beztet.files import write_atomically
+from dolfinx_beztet.core.files import write_atomically
+from dolfinx_beztet.core.response import Place
 from dolfinx_beztet.optimization import Iteration, Result
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.response import Place
+from dolfinx_beztet.statement.cases import UNNAMED
 
 RESULT_FORMAT = 1
 

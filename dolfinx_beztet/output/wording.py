@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.cad import MILLIMETRES, Part, Selector, select
+from dolfinx_beztet.core.response import vector_text
+from dolfinx_beztet.mechanics.responses import KINDS, kind_of
 from dolfinx_beztet.output.study import Study
-from dolfinx_beztet.physics.kinds import KINDS, kind_of
-from dolfinx_beztet.physics.units import SYSTEMS
-from dolfinx_beztet.response import vector_text
+from dolfinx_beztet.statement.units import SYSTEMS
 
 ABSENT = "–"
 _POUND = 0.45359237  # kg

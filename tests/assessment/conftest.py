@@ -3,7 +3,7 @@ import json
 import pytest
 from mpi4py import MPI
 
-from dolfinx_beztet.jobs import analyze_case, load_case
+from dolfinx_beztet.app.jobs import analyze_case, load_case
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ from OCP.gp import gp_Pnt, gp_Vec
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Load, Material, Support
-from dolfinx_beztet.accuracy import Survey
+from dolfinx_beztet.assessment.accuracy import Survey
 from dolfinx_beztet.assessment.refinement import resolve_corners, solve
-from dolfinx_beztet.cad.kernel import subshapes
-from dolfinx_beztet.physics.cases import Conditions
-from dolfinx_beztet.physics.corner_distance import corner_distance
-from dolfinx_beztet.physics.singular import SHARP_CORNER, singular_edges
+from dolfinx_beztet.cad.brep.kernel import subshapes
+from dolfinx_beztet.mechanics.peaks.corner_distance import corner_distance
+from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER, singular_edges
+from dolfinx_beztet.statement.cases import Conditions
 
 CORNER = 130.0  # by NGSolve, no nearer than 1 to the corner
 STEEL = Material(210e3, 0.3)

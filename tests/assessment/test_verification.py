@@ -8,8 +8,8 @@ from mpi4py import MPI
 from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.accuracy import Survey, read_back
 from dolfinx_beztet.assessment import Limit, Question, assess, observe, verification
+from dolfinx_beztet.assessment.accuracy import Survey, read_back
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.starting import first_model
 

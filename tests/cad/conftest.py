@@ -24,7 +24,7 @@ from OCP.TopoDS import TopoDS_Compound
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.kernel import settings, subshapes
+from dolfinx_beztet.cad.brep.kernel import settings, subshapes
 
 
 def _ellipse():

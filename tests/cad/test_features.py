@@ -10,7 +10,7 @@ from OCP.gp import gp_Pnt
 from OCP.ShapeUpgrade import ShapeUpgrade_ShapeDivideAngle
 
 from dolfinx_beztet.cad import select, whole_features
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 
 PI = np.pi
 

@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from dolfinx_beztet.cad import read_part
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 
 def chain(count, record):
@@ -82,7 +82,7 @@ def test_the_size_is_limited_also_once_unpacked(step, tmp_path, monkeypatch):
         file.truncate(256_000_001)
     with pytest.raises(InputError, match="more than 256 MB, which is the limit"):
         read_part(path)
-    monkeypatch.setattr("dolfinx_beztet.cad.formats.MOST_BYTES", 10**6)
+    monkeypatch.setattr("dolfinx_beztet.cad.exchange.formats.MOST_BYTES", 10**6)
     path.write_bytes(gzip.compress(bytes(2 * 10**6)))
     with zipfile.ZipFile(tmp_path / "part.stpZ", "w", zipfile.ZIP_BZIP2) as archive:
         archive.writestr("part.stp", bytes(2 * 10**6))

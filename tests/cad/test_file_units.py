@@ -9,7 +9,7 @@ from OCP.gp import gp_Trsf, gp_Vec
 from OCP.TopLoc import TopLoc_Location
 
 from dolfinx_beztet.cad import read_part, summarize, write_part
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 MILLIMETRE = "(LENGTH_UNIT() NAMED_UNIT(*) SI_UNIT(.MILLI.,.METRE.))"
 RADIAN = "(NAMED_UNIT(*) PLANE_ANGLE_UNIT() SI_UNIT($,.RADIAN.))"

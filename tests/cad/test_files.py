@@ -12,7 +12,7 @@ from OCP.gp import gp_Pnt, gp_Trsf, gp_Vec
 from OCP.TopLoc import TopLoc_Location
 
 from dolfinx_beztet.cad import read_part, summarize, write_part
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 SUFFIXES = [".step", ".igs"]
 

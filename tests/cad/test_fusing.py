@@ -7,7 +7,7 @@ from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 
 from dolfinx_beztet.cad import read_part, summarize
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 
 def box(corner, *sides):

@@ -13,7 +13,7 @@ from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS
 
 from dolfinx_beztet.cad import Part, read_part, summarize
-from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.core.errors import ShapeError
 
 
 def samples(face, count, seed=0):

@@ -9,7 +9,7 @@ from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet import AttachedMass, Heat, InputError, Load, Part, Support, select
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.cad.modelling import rounded
 
 TURN, SHIFT = Rotation.from_rotvec([0.4, 0.1, 0.9]).as_matrix(), np.array([300, -40, 2000])

@@ -20,9 +20,9 @@ from OCP.XCAFDoc import XCAFDoc_ColorGen, XCAFDoc_ColorSurf, XCAFDoc_DocumentToo
 
 from dolfinx_beztet import FaceDesign, create_design
 from dolfinx_beztet.cad import Label, Labels, Part, Product, read_part, write_part
-from dolfinx_beztet.cad.kernel import area_of, settings, subshapes
-from dolfinx_beztet.cad.preparing import prepared
-from dolfinx_beztet.cad.sewing import _assemble
+from dolfinx_beztet.cad.brep.kernel import area_of, settings, subshapes
+from dolfinx_beztet.cad.exchange.preparing import prepared
+from dolfinx_beztet.cad.exchange.sewing import _assemble
 
 RED, TEAL, GREY = (1, 0, 0), (0.1, 0.6, 0.55), (0.7, 0.7, 0.75)
 NAME = "Träger 'links', 支架"

@@ -23,7 +23,7 @@ from dolfinx_beztet import (
     write_part,
 )
 from dolfinx_beztet.cad import Label, Labels, select_region, whole_features
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.cad.modelling import drilled, prism
 from dolfinx_beztet.case import read_case
 

@@ -10,8 +10,8 @@ from OCP.BRepMesh import BRepMesh_IncrementalMesh
 from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
 
 from dolfinx_beztet.cad import Label, Labels, read_part, summarize, write_part
-from dolfinx_beztet.cad.kernel import settings, subshapes
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.cad.brep.kernel import settings, subshapes
+from dolfinx_beztet.core.errors import InputError
 
 
 def without(text, record, index=-1):
@@ -23,7 +23,7 @@ def without(text, record, index=-1):
 @pytest.fixture
 def no_trial(monkeypatch):
     """Spare the second that the trial read takes, for damage that does not crash OpenCASCADE."""
-    monkeypatch.setattr("dolfinx_beztet.cad.translation._crashes", lambda kind, content: False)
+    monkeypatch.setattr("dolfinx_beztet.cad.exchange.translation._crashes", lambda kind, content: False)
 
 
 def test_packed_files_are_read(data, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dolfinx_beztet.cad import NurbsPatch, part_from_patches, read_part, write_part
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 
 def cube(half):

@@ -4,10 +4,10 @@ from mpi4py import MPI
 from scipy.interpolate import BSpline
 
 from dolfinx_beztet.cad import read_part, write_part
-from dolfinx_beztet.cad.reading import summarize
-from dolfinx_beztet.cad.reshape import KnotVector
+from dolfinx_beztet.cad.exchange.reading import summarize
+from dolfinx_beztet.cad.splines.bases import KnotVector
 from dolfinx_beztet.design import FaceDesign, create_design
-from dolfinx_beztet.mesh import create_mesh
+from dolfinx_beztet.meshing.create import create_mesh
 
 INNER = [{"x": 20}, {"near": [22.3, 10, 22.3]}, {"z": 20}]
 

@@ -8,7 +8,7 @@ from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
 from OCP.gp import gp_Pnt
 
 from dolfinx_beztet.cad import Part, Selection, read_part, select, select_region, selector_text
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 
 @pytest.fixture(scope="module")

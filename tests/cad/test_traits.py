@@ -25,8 +25,8 @@ from dolfinx_beztet.cad import (
     whole_features,
     write_part,
 )
-from dolfinx_beztet.cad.kernel import subshapes
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.cad.brep.kernel import subshapes
+from dolfinx_beztet.core.errors import InputError
 
 TURN, SHIFT = Rotation.from_rotvec([0.4, 0.1, 0.9]).as_matrix(), np.array([300, -40, 2000])
 HOLES = {10: 10.287, 30: 10.287, 50: 10.33, 70: 6}  # diameters, by x

@@ -8,7 +8,7 @@ from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
 from OCP.gp import gp_Vec
 
 from dolfinx_beztet.cad import Part, read_part, write_part
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 
 
 def stated(path):

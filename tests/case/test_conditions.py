@@ -6,10 +6,10 @@ import pytest
 from mpi4py import MPI
 
 from dolfinx_beztet import InputError, Material
+from dolfinx_beztet.app.jobs import analyze_case
 from dolfinx_beztet.case import read_case
 from dolfinx_beztet.case.plausibility import material_warnings
-from dolfinx_beztet.jobs import analyze_case
-from dolfinx_beztet.physics.materials import NAMES
+from dolfinx_beztet.statement.materials import NAMES
 
 STEEL = 'material={name = "steel"}'
 CLAMP, TIP = "{on = {x = 0}}", "on = {x = 30}, force = [0, 0, 1]"

@@ -7,11 +7,11 @@ import pytest
 from mpi4py import MPI
 
 from dolfinx_beztet import Elasticity, Heat, InputError, Load, Material, Support, create_mesh, quantity, read_part
+from dolfinx_beztet.app.editor import open_session
 from dolfinx_beztet.case import picked_text, read_case
-from dolfinx_beztet.editor import open_session
-from dolfinx_beztet.physics.cases import Conditions
-from dolfinx_beztet.physics.materials import MATERIALS, NAMES
-from dolfinx_beztet.physics.temperatures import check_temperatures
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.materials import MATERIALS, NAMES
+from dolfinx_beztet.statement.temperatures import check_temperatures
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ import pytest
 from dolfinx_beztet import InputError, quantity
 from dolfinx_beztet.case import read_case, schema
 from dolfinx_beztet.case.measures import LIMITS, convert_quantities
-from dolfinx_beztet.physics.kinds import KINDS
-from dolfinx_beztet.quantities import convert
-from dolfinx_beztet.quantities.keys import MEASURES
+from dolfinx_beztet.core.quantities import convert
+from dolfinx_beztet.core.quantities.keys import MEASURES
+from dolfinx_beztet.mechanics.responses import KINDS
 
 INCH, POUND_FORCE = 0.0254, 0.45359237 * 9.80665
 # What is typed, its value in SI, and its powers of force and length in a system with seconds.

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from dolfinx_beztet import InputError, Load, Material, quantity
-from dolfinx_beztet.quantities import FREQUENCY, convert
-from dolfinx_beztet.quantities.keys import MEASURES
+from dolfinx_beztet.core.quantities import FREQUENCY, convert
+from dolfinx_beztet.core.quantities.keys import MEASURES
 
 INCH, POUND = 0.0254, 0.45359237
 PSI, BTU = POUND * 9.80665 / INCH**2, 1055.056

@@ -3,10 +3,10 @@
 import pytest
 from mpi4py import MPI
 
+from dolfinx_beztet.app.jobs.cases import load_case
 from dolfinx_beztet.case import read_case
 from dolfinx_beztet.case.text import read_tables, read_text
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.jobs.cases import load_case
+from dolfinx_beztet.core.errors import InputError
 
 WIDE = ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
 

@@ -13,7 +13,7 @@ def call_main(arguments):
     """The highest exit status, and all that the ranks have printed."""
     from mpi4py import MPI
 
-    from dolfinx_beztet.cli import main
+    from dolfinx_beztet.app.cli import main
 
     sys.argv = ["beztet", *arguments]
     with redirect_stdout(StringIO()) as out, redirect_stderr(StringIO()) as errors, pytest.raises(SystemExit) as ending:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from dolfinx_beztet.cli.ending import _message
+from dolfinx_beztet.app.cli.ending import _message
 from dolfinx_beztet.output.folder import OutputFolder, default_folder
 
 

@@ -89,7 +89,7 @@ def run_all(folder):
     """The exit status and the message of each fault on every rank. One process serves all, to save its start-up."""
     from mpi4py import MPI
 
-    from dolfinx_beztet.cli import main
+    from dolfinx_beztet.app.cli import main
 
     outcomes, stdout = {}, sys.stdout
     for index, (name, (change, _)) in enumerate(FAULTS.items()):

@@ -15,7 +15,7 @@ from OCP.BRepPrimAPI import (
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 
 from dolfinx_beztet.cad import Part, read_part, select
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.design import FaceDesign, create_design
 
 

@@ -23,7 +23,7 @@ from scipy.spatial.transform import Rotation
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Dimension, FaceDesign, InputError, Keep, Part, ShapeError
 from dolfinx_beztet.cad import find_features
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.cad.modelling import prism
 from dolfinx_beztet.optimization.model import Model
 

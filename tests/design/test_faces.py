@@ -4,8 +4,8 @@ from scipy.interpolate import BSpline
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import read_part, select, write_part
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design import FaceDesign, create_design
-from dolfinx_beztet.errors import InputError
 
 TOP, HOLE = {"z": 10}, {"near": [8, 13, 5]}
 CAP = {"box": [[-1, -1, 7.9], [31, 21, 11]]}

@@ -8,8 +8,8 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import read_part, select, write_part
+from dolfinx_beztet.core.errors import InputError, ShapeError
 from dolfinx_beztet.design import FaceDesign, Keep, Space, create_design
-from dolfinx_beztet.errors import InputError, ShapeError
 
 TURN, SHIFT = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([400.0, -700.0, 90.0])
 REST = FaceDesign("rest", spacing=8)

@@ -10,13 +10,13 @@ from OCP.BRepPrimAPI import BRepPrimAPI_MakeCylinder
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
-from dolfinx_beztet.accuracy import read_back
+from dolfinx_beztet.assessment.accuracy import read_back
 from dolfinx_beztet.cad import Part, read_part, select
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
+from dolfinx_beztet.cad.exchange.reading import summarize
 from dolfinx_beztet.cad.modelling import drilled, prism
-from dolfinx_beztet.cad.reading import summarize
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design import FaceDesign, Keep, create_design
-from dolfinx_beztet.errors import InputError
 
 TURN, SHIFT = Rotation.from_rotvec([0.3, -1.1, 0.7]).as_matrix(), np.array([400.0, -700.0, 90.0])
 Z, SKEW = {"axis": "z"}, {"axis": TURN[:, 2].tolist(), "at": (SHIFT + 3 * TURN[:, 2]).tolist()}

@@ -4,8 +4,8 @@ from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import read_part, select
 from dolfinx_beztet.cad.modelling import prism
+from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.design import FaceDesign, Thickness, create_design
-from dolfinx_beztet.errors import ShapeError
 
 TURN = Rotation.from_rotvec([0.4, 0.9, -0.3]).as_matrix()
 

@@ -9,7 +9,7 @@ from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import Part, read_part, select
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.cad.modelling import prism
 from dolfinx_beztet.design import FaceDesign, Keep, Radius, Space, Thickness, create_design
 

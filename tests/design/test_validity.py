@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from dolfinx_beztet.core.errors import InputError, ShapeError
 from dolfinx_beztet.design import FaceDesign, create_design
-from dolfinx_beztet.errors import InputError, ShapeError
 
 TOP, HOLE, VOID = {"z": 10}, {"near": [8, 13, 5]}, {"near": [15, 10, 8]}
 

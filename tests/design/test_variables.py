@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dolfinx_beztet.cad import NurbsPatch, part_from_patches
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design import FaceDesign, Variable, create_design
-from dolfinx_beztet.errors import InputError
 
 ORIGIN = np.array([5.0, -3, 2])
 UP = [0, 0, 1]

@@ -8,7 +8,7 @@ from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.cad import Part, read_part, select
-from dolfinx_beztet.cad.kernel import subshapes
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.cad.modelling import prism, rounded
 from dolfinx_beztet.design import Dimension, FaceDesign, Radius, Thickness, create_design
 

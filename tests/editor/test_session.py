@@ -8,11 +8,11 @@ from http.client import HTTPConnection
 
 import pytest
 
+from dolfinx_beztet.app.editor import Server, open_session
+from dolfinx_beztet.app.editor.document import Document
 from dolfinx_beztet.cad import read_part, select
 from dolfinx_beztet.case import read_case
-from dolfinx_beztet.editor import Server, open_session
-from dolfinx_beztet.editor.document import Document
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 
 UNTIDY = """\
 # About the part.

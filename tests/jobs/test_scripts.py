@@ -8,7 +8,7 @@ import pytest
 from mpi4py import MPI
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.jobs.forecast import seconds_left
+from dolfinx_beztet.app.jobs.forecast import seconds_left
 
 COMM = MPI.COMM_WORLD
 COARSE = ["mesh.size=12", "mesh.degree=2", "optimizer.max_iterations=1", "load[0].on={x = 30}"]

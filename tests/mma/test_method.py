@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 from scipy.interpolate import BSpline
 
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.mma import MMA, Settings, minimize
 
 PLAIN = Settings(conservative=False, move=1)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Constraint, FaceDesign, Keep, Load, MeshSettings, OptimizerSettings, Problem, Support
-from dolfinx_beztet.jobs import load_case
+from dolfinx_beztet.app.jobs import load_case
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.progress import Progress

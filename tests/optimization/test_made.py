@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Constraint, FaceDesign, Load, MeshSettings, OptimizerSettings, Problem, Support
-from dolfinx_beztet.accuracy import read_back
+from dolfinx_beztet.assessment.accuracy import read_back
 from dolfinx_beztet.cad.modelling import drilled, prism
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.starting import first_model

@@ -9,7 +9,7 @@ import pytest
 from mpi4py import MPI
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.jobs import load_case, optimize_case
+from dolfinx_beztet.app.jobs import load_case, optimize_case
 
 
 def test_the_widest_bore_that_carries_the_torque(data, tmp_path):

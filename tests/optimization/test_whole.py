@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Constraint, FaceDesign, Keep, Load, MeshSettings, OptimizerSettings, Problem, Space, Support
-from dolfinx_beztet.jobs import load_case
+from dolfinx_beztet.app.jobs import load_case
 from dolfinx_beztet.optimization.model import Model
 
 TURN, SHIFT = Rotation.from_rotvec([0.5, -0.8, 0.35]).as_matrix(), np.array([40.0, -17.0, 23.0])

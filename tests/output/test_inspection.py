@@ -5,9 +5,9 @@ import tomllib
 import pytest
 from scipy.spatial.transform import Rotation
 
+from dolfinx_beztet.app.cli.inspection import inspect_part
 from dolfinx_beztet.cad import Selection, read_part, select, summarize, write_part
 from dolfinx_beztet.case import read_case
-from dolfinx_beztet.cli.inspection import inspect_part
 from dolfinx_beztet.output import starter_case, write_inspection
 
 NAME = 'a <img src=x> & "b" </script> é.step'

@@ -6,10 +6,10 @@ from matplotlib import colormaps
 from matplotlib.image import imread
 
 from dolfinx_beztet.cad import read_part
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.output import draw_part, draw_snapshots
-from dolfinx_beztet.output.raster import rasterize
-from dolfinx_beztet.output.snapshot import Snapshot
+from dolfinx_beztet.output.pictures.raster import rasterize
+from dolfinx_beztet.output.pictures.snapshot import Snapshot
 
 
 def test_each_pixel_sees_the_nearer_of_two_crossing_triangles():

@@ -2,7 +2,7 @@ import json
 
 from mpi4py import MPI
 
-from dolfinx_beztet.jobs import analyze_case, load_case
+from dolfinx_beztet.app.jobs import analyze_case, load_case
 
 
 def analyze(data, out, *overrides):

@@ -16,7 +16,7 @@ from matplotlib.image import imread
 from mpi4py import MPI
 
 import dolfinx_beztet as beztet
-from dolfinx_beztet.jobs import analyze_case
+from dolfinx_beztet.app.jobs import analyze_case
 
 COMM = MPI.COMM_WORLD
 MARKUP = "</script><!-- <img src=x> <b>&amp;"

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dolfinx_beztet.app.editor import Server, open_session
 from dolfinx_beztet.cad import Label, Labels, read_part, select, write_part
 from dolfinx_beztet.case import read_case
-from dolfinx_beztet.editor import Server, open_session
 from dolfinx_beztet.output import write_inspection
 
 ROOT = Path(__file__).resolve().parents[2]

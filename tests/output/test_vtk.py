@@ -15,9 +15,9 @@ from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
 from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader, vtkXMLUnstructuredGridReader
 
 from dolfinx_beztet.cad import read_part
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.element import nodes, tabulate
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.mesh import create_mesh
+from dolfinx_beztet.meshing.create import create_mesh
 from dolfinx_beztet.output import write_solution
 
 ROTATION, CENTRE = Rotation.from_rotvec([0.2, 0.5, -0.4]).as_matrix(), np.array([9.0, -7, 5])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from dolfinx_beztet.sqp import SQP
-from dolfinx_beztet.sqp.dual import solve_box
+from dolfinx_beztet.optimization.steppers.sqp import SQP
+from dolfinx_beztet.optimization.steppers.sqp.dual import solve_box
 
 
 class Ceiling:

@@ -17,11 +17,11 @@ from OCP.GeomAdaptor import GeomAdaptor_Surface
 from OCP.gp import gp_Ax3, gp_Dir, gp_Pnt
 from scipy.interpolate import RegularGridInterpolator
 
-from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.geometry import Geometry, surface_geometry
-from dolfinx_beztet.cad.kernel import coordinates
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.turned import TurnedSurface, turned_surface
+from dolfinx_beztet.cad.brep.face import Face
+from dolfinx_beztet.cad.brep.geometry import Geometry, surface_geometry
+from dolfinx_beztet.cad.brep.kernel import coordinates
+from dolfinx_beztet.cad.brep.part import Part
+from dolfinx_beztet.cad.selection.turned import TurnedSurface, turned_surface
 
 ANALYTIC_KINDS = ("plane", "cylinder", "cone", "sphere", "torus")
 _MISFIT = 1e-5  # of the diagonal: how far a spline may stray from the surface that takes its place

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dolfinx_beztet.cad.brep.face import Face
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.analytic import analytic_of, position_of
-from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.reshape.neighbours import parameter_rates
+from dolfinx_beztet.cad.rebuild.neighbours import parameter_rates
 
 POSE = 8
 SHIFT, TURN, OFFSET, SPREAD = slice(0, 3), slice(3, 6), 6, 7

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from dolfinx_beztet.cad.edge import Edge
+from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.editing.layout import Contact, Layout
 
 _BENDS = np.radians([10, 80])  # at either side: a flatter edge is a draft's, and a steeper one a step's

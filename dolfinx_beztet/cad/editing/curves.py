@@ -7,8 +7,8 @@ from OCP.Geom import Geom_Circle, Geom_Ellipse, Geom_Line
 from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt
 from scipy.interpolate import make_interp_spline
 
-from dolfinx_beztet.cad.reshape.occ import spline_curve
-from dolfinx_beztet.cad.reshape.splines import DEGREE, KnotVector
+from dolfinx_beztet.cad.splines.bases import DEGREE, KnotVector
+from dolfinx_beztet.cad.splines.occ import spline_curve
 
 type Fitted = tuple[Any, np.ndarray]  # a curve, and the rising parameters of the points on it
 

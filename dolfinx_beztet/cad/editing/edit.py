@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from dolfinx_beztet.cad.brep.face import Face
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.carriers import IMAGINARY
 from dolfinx_beztet.cad.editing.chamfers import chamfer_contacts
 from dolfinx_beztet.cad.editing.following import Drive, Poses
 from dolfinx_beztet.cad.editing.layout import Contact, Layout
 from dolfinx_beztet.cad.editing.rebuild import Rebuilder
 from dolfinx_beztet.cad.editing.tracking import EditTracker
-from dolfinx_beztet.cad.face import Face
 from dolfinx_beztet.cad.family import Family, Movement, Track, find_movement, markers_of, remembered, uneven
-from dolfinx_beztet.cad.part import Part
 
 _TORN = 0.02  # of a number's change: a seam that opens faster is not the file's own inaccuracy
 _PROBE, _NOISE = 1e-4, 1e-9  # of the diagonal: even an effect of second order stands out

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from dolfinx_beztet.cad.editing.carriers import IMAGINARY, OFFSET, POSE, SHIFT, SPREAD, TURN
 from dolfinx_beztet.cad.editing.layout import Contact, Layout
 from dolfinx_beztet.cad.family import remembered
-from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.core.errors import ShapeError
 
 _IDLE = 1e-3  # a motion that changes the contacts by less than this share of itself is not made
 _ITERATIONS = 30

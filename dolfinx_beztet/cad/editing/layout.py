@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from dolfinx_beztet.cad.edge import Edge
+from dolfinx_beztet.cad.brep.edge import Edge
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.carriers import Carriers, dot
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.reshape.topology import Topology
-from dolfinx_beztet.cad.traits import TANGENT, is_smooth
-from dolfinx_beztet.cad.turned import Axis
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.selection.traits import TANGENT, is_smooth
+from dolfinx_beztet.cad.selection.turned import Axis
 
 # sharp: at an angle. split: within one surface. rolling: a fillet's side. joint: where a fillet goes on in another
 # face. smooth: any other tangent edge, which only a freeform face can have.

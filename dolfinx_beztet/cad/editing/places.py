@@ -7,7 +7,7 @@ import numpy as np
 
 from dolfinx_beztet.cad.editing.carriers import IMAGINARY, dot
 from dolfinx_beztet.cad.editing.layout import TANGENT, Layout
-from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.core.errors import ShapeError
 
 _UNDECIDED = TANGENT**2 / 2  # what two surfaces at that angle say about the direction across their edge
 _ITERATIONS = 25

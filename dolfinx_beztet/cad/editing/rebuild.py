@@ -9,18 +9,18 @@ from OCP.Geom2dAdaptor import Geom2dAdaptor_Curve
 from OCP.GeomAdaptor import GeomAdaptor_Curve, GeomAdaptor_Surface
 from OCP.gp import gp_Trsf, gp_Vec
 
-from dolfinx_beztet.cad.edge import Edge
+from dolfinx_beztet.cad.brep.edge import Edge
+from dolfinx_beztet.cad.brep.geometry import curve_geometry, surface_geometry
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.carriers import OFFSET, SHIFT, SPREAD
 from dolfinx_beztet.cad.editing.curves import curve_through, interpolated
 from dolfinx_beztet.cad.editing.layout import Layout
 from dolfinx_beztet.cad.editing.tracking import EditTracker
 from dolfinx_beztet.cad.family import Track
-from dolfinx_beztet.cad.geometry import curve_geometry, surface_geometry
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.reshape.assembly import SAFETY, Assembly, Curves
-from dolfinx_beztet.cad.reshape.neighbours import extended_surface
-from dolfinx_beztet.cad.reshape.topology import Topology
-from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.cad.rebuild.assembly import SAFETY, Assembly, Curves
+from dolfinx_beztet.cad.rebuild.neighbours import extended_surface
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.core.errors import ShapeError
 
 _SAMPLES = (25, 97, 385)  # on an edge, until its curves agree
 _ACCURACY = 1e-7  # of the diagonal

@@ -9,11 +9,11 @@ import numpy as np
 from OCP.gp import gp_Dir, gp_Lin, gp_Pnt
 from OCP.IntCurvesFace import IntCurvesFace_ShapeIntersector
 
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.edit import create_edit
 from dolfinx_beztet.cad.editing.following import Drive
 from dolfinx_beztet.cad.editing.layout import TANGENT, Layout
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.selectors import Selector, selector_for, selector_text
+from dolfinx_beztet.cad.selection.selectors import Selector, selector_for, selector_text
 
 type FeatureKind = Literal["hole", "boss", "slot", "fillet", "wall"]
 

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.following import Poses
 from dolfinx_beztet.cad.editing.layout import Layout
 from dolfinx_beztet.cad.editing.places import Incidence, Places
 from dolfinx_beztet.cad.family import Track, Tracker, remembered
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.cad.reshape.topology import Topology
+from dolfinx_beztet.cad.rebuild.topology import Topology
 
 _END = 1e-7  # the share of an edge within which a point is its vertex
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from dolfinx_beztet.cad.edge import Edge
-from dolfinx_beztet.cad.face import Face
-from dolfinx_beztet.cad.part import Part
+from dolfinx_beztet.cad.brep.edge import Edge
+from dolfinx_beztet.cad.brep.face import Face
+from dolfinx_beztet.cad.brep.part import Part
 
 type Track = Callable[[np.ndarray], np.ndarray]  # from a step of the numbers to some points (k, 3)
 

@@ -7,9 +7,9 @@ from OCP.TopoDS import TopoDS_Solid
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from dolfinx_beztet.cad.edge import Edge
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.errors import ShapeError
+from dolfinx_beztet.cad.brep.edge import Edge
+from dolfinx_beztet.cad.brep.part import Part
+from dolfinx_beztet.core.errors import ShapeError
 
 
 def numbered_like(solid: TopoDS_Solid, like: Part) -> tuple[Part, np.ndarray]:

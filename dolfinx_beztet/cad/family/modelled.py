@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from OCP.TopoDS import TopoDS_Shape, TopoDS_Solid
 
-from dolfinx_beztet.cad.edge import Edge
-from dolfinx_beztet.cad.face import Face
+from dolfinx_beztet.cad.brep.edge import Edge
+from dolfinx_beztet.cad.brep.face import Face
+from dolfinx_beztet.cad.brep.kernel import subshapes
+from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.family.family import Family, Movement, Track, Tracker, find_movement, remembered, uneven
 from dolfinx_beztet.cad.family.matching import numbered_like
-from dolfinx_beztet.cad.kernel import subshapes
-from dolfinx_beztet.cad.part import Part
-from dolfinx_beztet.errors import InputError, ShapeError
+from dolfinx_beztet.core.errors import InputError, ShapeError
 
 # Shares of a number's range. A difference step is long against the modeller's tolerance, and a jump is short enough
 # for faces to be told apart by where they lie.

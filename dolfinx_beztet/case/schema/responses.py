@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_origin
 from pydantic import create_model
 
 from dolfinx_beztet.case.schema.table import Table
-from dolfinx_beztet.physics.kinds import KINDS
+from dolfinx_beztet.mechanics.responses import KINDS
 
 
 def _checked_as(annotation: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidatorFunctionWrapHandler, WrapValidator
 
-from dolfinx_beztet.quantities import TypedTemperature
+from dolfinx_beztet.core.quantities import TypedTemperature
 
 
 def _unless_typed(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad import Face, NurbsPatch
-from dolfinx_beztet.cad.reshape import KnotVector, Nets, SplineMotion, SplineSpace, Topology
-from dolfinx_beztet.design.items import Variable
+from dolfinx_beztet.cad.rebuild.motion import SplineMotion
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.splines.bases import KnotVector, Nets, SplineSpace
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.modes import Modes
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.statement.designs.items import Variable
 
 _NEAR = 1e-5  # of the diagonal: how closely a point must be given
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import KnotVector, sparse_rows
+from dolfinx_beztet.cad.splines.bases import KnotVector, sparse_rows
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.counting import components, round_up
-from dolfinx_beztet.errors import InputError
 
 MOST_CONTROL_POINTS = 200_000  # in the whole box, of which only those near the part become variables
 _PARALLEL = 1e-7  # in the sine or the cosine

@@ -7,9 +7,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import FaceSampler, Topology, Warper
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.rebuild.warping import Warper
+from dolfinx_beztet.cad.splines.sampling import FaceSampler
+from dolfinx_beztet.core.errors import InputError, ShapeError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.design import Design, following
-from dolfinx_beztet.design.items import common_squeeze
 from dolfinx_beztet.design.morph.field import MorphField
 from dolfinx_beztet.design.morph.metric import strain_metric
 from dolfinx_beztet.design.morph.motion import MorphMotion, widened
@@ -20,8 +23,7 @@ from dolfinx_beztet.design.morph.stretches import Stretches
 from dolfinx_beztet.design.obstacles import Gaps, Member, Obstacle, Surroundings, draft_obstacles, shadow_obstacles
 from dolfinx_beztet.design.surface.validity import Collisions
 from dolfinx_beztet.design.surface_design import SurfaceDesign
-from dolfinx_beztet.errors import InputError, ShapeError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.statement.designs.items import common_squeeze
 
 # A fillet that is pressed flat by this much keeps the square of it as its radius; much less cannot be meshed or made.
 _SQUEEZE = 0.25

@@ -6,10 +6,11 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import KnotVector, Revolution
-from dolfinx_beztet.design.items import FaceDesign
+from dolfinx_beztet.cad.splines.bases import KnotVector
+from dolfinx_beztet.cad.splines.sweeps import Revolution
 from dolfinx_beztet.design.morph.box import SplineBox, fold, uniform_axis
 from dolfinx_beztet.design.morph.cutoff import Cutoff
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 _MEASURED_AT = 0.75  # of the outermost radius: where control points are a spacing apart round the axis too
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from dolfinx_beztet.cad.reshape import componentwise
+from dolfinx_beztet.cad.splines.bases import componentwise
+from dolfinx_beztet.core.errors import MeshError
 from dolfinx_beztet.design.morph.box import SplineBox
 from dolfinx_beztet.design.morph.cutoff import Factors
 from dolfinx_beztet.design.surface.validity import place_text
-from dolfinx_beztet.errors import MeshError
 
 _NEWTON_STEPS = 30
 

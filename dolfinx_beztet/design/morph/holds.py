@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dolfinx_beztet.cad.reshape import Revolution, Topology, spread_along
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.splines.sampling import spread_along
+from dolfinx_beztet.cad.splines.sweeps import Revolution
 from dolfinx_beztet.design.morph.box import SplineBox
 from dolfinx_beztet.design.morph.cutoff import NODES_PER_WIDTH, Hold
 from dolfinx_beztet.design.morph.roles import Roles

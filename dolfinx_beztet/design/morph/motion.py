@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import FaceSampler, SurfaceMotion, Topology
+from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.splines.sampling import FaceSampler
 from dolfinx_beztet.design.counting import round_up
 from dolfinx_beztet.design.morph.field import MorphField
 

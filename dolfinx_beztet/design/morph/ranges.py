@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dolfinx_beztet.design.items import FaceDesign, allowed
 from dolfinx_beztet.design.obstacles import LinearObstacle, Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.points import SurfacePoints, along
+from dolfinx_beztet.statement.designs.items import FaceDesign, allowed
 
 _SLACK = 2e-3  # of the range's width
 _POINTS_ACROSS_PATCH = 4

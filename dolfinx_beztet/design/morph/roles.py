@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dolfinx_beztet.design.items import FaceDesign
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ from scipy.ndimage import binary_fill_holes
 from scipy.spatial import KDTree
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import Revolution, Topology
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.splines.sweeps import Revolution
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.morph.box import SplineBox, create_box, find_frame
 from dolfinx_beztet.design.morph.cutoff import Cutoff, Factors
 from dolfinx_beztet.design.morph.drum import RepeatedCutoff, RevolvedCutoff, create_drum
@@ -17,7 +19,6 @@ from dolfinx_beztet.design.obstacles import faces_text
 from dolfinx_beztet.design.surface.distance import TriangleSurface
 from dolfinx_beztet.design.surface.points import scatter
 from dolfinx_beztet.design.surface.validity import place_text
-from dolfinx_beztet.errors import InputError
 
 _SURFACE_SAMPLES, _VOLUME_SAMPLES = 6, 4  # in a spacing, along a line
 _FADE = 1.5  # spacings over which the cut-off rises; fewer leave a ledge with tight radii around what is kept

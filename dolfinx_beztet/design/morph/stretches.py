@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.design.morph.field import MorphField
 from dolfinx_beztet.design.obstacles import Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.validity import place_text
-from dolfinx_beztet.errors import ShapeError
 
 _SLACK = 0.1  # of either limit
 _FLAT = 0.01  # a stretch below this is a fold

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dolfinx_beztet.cad import Edge, Face
-from dolfinx_beztet.cad.reshape import Topology, rim_of
+from dolfinx_beztet.cad.rebuild.topology import Topology, rim_of
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.counting import components, round_up
 from dolfinx_beztet.design.nets.sheets import Sheet
-from dolfinx_beztet.errors import InputError
 
 _SMOOTH = 0.02  # radians within which two faces are tangent, or one is square to a mirror
 _SHALLOW = np.radians(29)  # design faces that meet at less than this move as one

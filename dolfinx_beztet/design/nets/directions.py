@@ -7,13 +7,14 @@ along which edges slide, and fades to nothing at held edges; so then does every 
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import Nets, flatten
+from dolfinx_beztet.cad.splines.bases import Nets
+from dolfinx_beztet.cad.splines.sweeps import flatten
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.lattice import Lattice
 from dolfinx_beztet.design.nets.projection import Projection, energy, join_rows, side_rows
 from dolfinx_beztet.design.nets.scatter import Scatter, bells
 from dolfinx_beztet.design.nets.sheets import Sheet
-from dolfinx_beztet.notices import Notice
 
 
 def direction_fields(

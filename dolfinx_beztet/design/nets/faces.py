@@ -8,8 +8,10 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import Nets, Topology, componentwise, flatten
-from dolfinx_beztet.design.items import FaceDesign, allowed
+from dolfinx_beztet.cad.rebuild.topology import Topology
+from dolfinx_beztet.cad.splines.bases import Nets, componentwise
+from dolfinx_beztet.cad.splines.sweeps import flatten
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.modes import Modes
 from dolfinx_beztet.design.nets.borders import Border, find_borders, find_groups, locked
 from dolfinx_beztet.design.nets.directions import direction_fields
@@ -30,7 +32,7 @@ from dolfinx_beztet.design.nets.symmetry import (
     pair,
 )
 from dolfinx_beztet.design.nets.turns import turn_rows
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.statement.designs.items import FaceDesign, allowed
 
 _WEAK = 0.06  # a control point that moves its face by less than this share of its step is no variable of its own
 _REPEATS = 1e-6  # of the diagonal: how closely the sectors of `cyclic` agree, even after a rough step

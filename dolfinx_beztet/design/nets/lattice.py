@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import KnotVector, Nets, SplineSpace
+from dolfinx_beztet.cad.splines.bases import KnotVector, Nets, SplineSpace
 from dolfinx_beztet.design.counting import components
 from dolfinx_beztet.design.nets.borders import Border, Side
 from dolfinx_beztet.design.nets.sheets import Sheet

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import Nets, componentwise
-from dolfinx_beztet.design.items import allowed
+from dolfinx_beztet.cad.splines.bases import Nets, componentwise
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.sheets import Sheet
-from dolfinx_beztet.errors import InputError
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.statement.designs.items import allowed
 
 # Closing the edges leaves ripples of the opposite sign. Where a face starts on its limit they are let pass, up to
 # this share of the whole range; else the variables near it could not move at all.

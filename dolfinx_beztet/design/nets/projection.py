@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from dolfinx_beztet.cad.reshape import Nets, componentwise
+from dolfinx_beztet.cad.splines.bases import Nets, componentwise
 from dolfinx_beztet.design.nets.borders import Border, Side
 from dolfinx_beztet.design.nets.sheets import Sheet
 

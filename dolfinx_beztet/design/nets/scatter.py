@@ -7,11 +7,11 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from dolfinx_beztet.cad import Face
-from dolfinx_beztet.cad.reshape import Sweep, flatten
+from dolfinx_beztet.cad.splines.sweeps import Sweep, flatten
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.sheets import MOST_CONTROL_POINTS, Sheet
 from dolfinx_beztet.design.nets.symmetry import Mirror, Symmetry
-from dolfinx_beztet.errors import InputError
 
 
 @dataclass(frozen=True)

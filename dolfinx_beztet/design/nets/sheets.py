@@ -9,10 +9,12 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from dolfinx_beztet.cad import Face, Part, Selector, select
-from dolfinx_beztet.cad.reshape import Revolution, even_grid, face_kinks, grid
+from dolfinx_beztet.cad.splines.bases import even_grid, grid
+from dolfinx_beztet.cad.splines.occ import face_kinks
+from dolfinx_beztet.cad.splines.sweeps import Revolution
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.counting import round_up
-from dolfinx_beztet.design.items import FaceDesign
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 MOST_CONTROL_POINTS = 3000
 _SLIVER = 0.1  # of the spacing

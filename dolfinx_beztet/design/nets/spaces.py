@@ -4,7 +4,8 @@ from math import lcm
 
 import numpy as np
 
-from dolfinx_beztet.cad.reshape import DEGREE, KnotVector, SplineSpace, has_angle
+from dolfinx_beztet.cad.splines.bases import DEGREE, KnotVector, SplineSpace
+from dolfinx_beztet.cad.splines.sweeps import has_angle
 from dolfinx_beztet.design.counting import round_up
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.lattice import Lattice

@@ -8,13 +8,13 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.counting import components
-from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.sheets import Sheet
 from dolfinx_beztet.design.obstacles import faces_text
-from dolfinx_beztet.design.rules import Pattern
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.statement.designs.items import FaceDesign
+from dolfinx_beztet.statement.designs.rules import Pattern
 
 
 @dataclass(frozen=True)

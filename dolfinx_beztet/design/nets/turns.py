@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import Nets, Revolution, componentwise, grid, has_angle
+from dolfinx_beztet.cad.splines.bases import Nets, componentwise, grid
+from dolfinx_beztet.cad.splines.sweeps import Revolution, has_angle
 from dolfinx_beztet.design.nets.borders import USEFUL, Border, Side
 from dolfinx_beztet.design.nets.sheets import Sheet
 from dolfinx_beztet.design.nets.symmetry import Turn, find_hosts

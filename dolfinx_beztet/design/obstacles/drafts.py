@@ -6,12 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.cad.reshape import JET, FaceSampler, SurfaceMotion, componentwise, flatten
-from dolfinx_beztet.design.items import FaceDesign
+from dolfinx_beztet.cad.rebuild.motion import JET, SurfaceMotion
+from dolfinx_beztet.cad.splines.bases import componentwise
+from dolfinx_beztet.cad.splines.sampling import FaceSampler
+from dolfinx_beztet.cad.splines.sweeps import flatten
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.obstacles.obstacle import Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.mould import MouldHalves
 from dolfinx_beztet.design.vectors import normalised
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 _SLACK = np.radians(0.05)  # leaves as much again for what lies between the points, and for the fit of the solid
 _POINTS_PER_SPACING = 8

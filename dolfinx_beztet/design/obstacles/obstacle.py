@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from dolfinx_beztet.notices import Notice
+from dolfinx_beztet.core.notices import Notice
 
 FAR = -3.0  # a height below this need not be known
 SLACK = 0.05  # the share of a least width by which it may be passed

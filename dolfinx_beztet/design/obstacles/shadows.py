@@ -7,12 +7,12 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.design.obstacles.gaps import Spans, triangle_normals
 from dolfinx_beztet.design.obstacles.obstacle import faces_text
 from dolfinx_beztet.design.surface.skin import Skin, windings
 from dolfinx_beztet.design.surface.triangles import Triangles
 from dolfinx_beztet.design.vectors import dots, normalised
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 _LEVEL = 0.05  # the sine of a slope below which a face looks no way but up or down
 _GRAZING = 0.5  # a ray that meets the outline at a smaller sine measures no gap

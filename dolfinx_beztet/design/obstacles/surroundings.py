@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad import Part, read_part, summarize
-from dolfinx_beztet.design.items import Body, Space, box_corners
+from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.obstacles.obstacle import FAR, LinearObstacle, Obstacle, faces_text, patches_of
 from dolfinx_beztet.design.surface.distance import TriangleSurface
 from dolfinx_beztet.design.surface.points import SurfacePoints, along, scatter
 from dolfinx_beztet.design.surface.validity import place_text
-from dolfinx_beztet.errors import InputError
+from dolfinx_beztet.statement.designs.items import Body, Space, box_corners
 
 TOLERANCE = 2e-4  # of the diagonal: how far a point may pass a boundary
 _DEFLECTION = TOLERANCE / 3  # of a boundary's triangles

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import componentwise
+from dolfinx_beztet.cad.splines.bases import componentwise
 from dolfinx_beztet.design.obstacles.obstacle import FAR, SLACK, LinearObstacle, faces_text
 from dolfinx_beztet.design.surface.skin import cross
 from dolfinx_beztet.design.surface.validity import Outlines

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import JET, SurfaceMotion
+from dolfinx_beztet.cad.rebuild.motion import JET, SurfaceMotion
 from dolfinx_beztet.design.surface.points import along
 
 

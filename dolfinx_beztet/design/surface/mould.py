@@ -6,8 +6,8 @@ import numpy as np
 
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.design.counting import components
-from dolfinx_beztet.design.items import FaceDesign
 from dolfinx_beztet.design.surface.distance import TriangleSurface
+from dolfinx_beztet.statement.designs.items import FaceDesign
 
 _UPRIGHT = 1e-4  # the sine of a draft that counts as none
 _DEFLECTION = 1e-4  # of the diagonal

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from dolfinx_beztet.cad import Face, Part
-from dolfinx_beztet.cad.reshape import FaceSampler, SurfaceMotion, componentwise
+from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
+from dolfinx_beztet.cad.splines.bases import componentwise
+from dolfinx_beztet.cad.splines.sampling import FaceSampler
 
 
 class SurfacePoints:

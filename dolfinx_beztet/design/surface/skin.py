@@ -7,9 +7,10 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
 from dolfinx_beztet.cad import Edge, Face
-from dolfinx_beztet.cad.reshape import SurfaceMotion, even_grid, grid
+from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
+from dolfinx_beztet.cad.splines.bases import even_grid, grid
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.counting import components, round_up
-from dolfinx_beztet.notices import Notice
 
 _ANGLE = np.radians(10)  # the most that a face or an edge turns between two nodes
 

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import FaceMotion, SplineMotion, grid
+from dolfinx_beztet.cad.rebuild.motion import FaceMotion, SplineMotion
+from dolfinx_beztet.cad.splines.bases import grid
+from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.design.surface.boxes import Tree, overlaps
 from dolfinx_beztet.design.surface.skin import Skin, cross, pierce, windings
-from dolfinx_beztet.errors import ShapeError
 
 _LEAST = 0.01  # the share of its area or length that must be left of a piece of a face or edge
 _CURE = "Take a shorter step, or narrow the design's range."

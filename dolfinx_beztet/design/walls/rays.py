@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import componentwise, grid
+from dolfinx_beztet.cad.splines.bases import componentwise, grid
 from dolfinx_beztet.design.surface.jets import Jets
 from dolfinx_beztet.design.surface.skin import Skin
 from dolfinx_beztet.design.vectors import normalised

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from dolfinx_beztet.cad.reshape import SurfaceMotion
+from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
 from dolfinx_beztet.design.surface.jets import Jets
 from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.design.walls.casting import Caster, Hits

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from dolfinx_beztet.output.page import Html, tag
+from dolfinx_beztet.output.web.page import Html, tag
 
 
 def section(heading: str, content: object, *notes: Html, **attributes: str) -> Html:

@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from dolfinx_beztet.accuracy import case_reading
 from dolfinx_beztet.assessment import Limit
+from dolfinx_beztet.assessment.accuracy import case_reading
+from dolfinx_beztet.mechanics.responses import KINDS
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.comparison import NOTICEABLE, Comparison, Entry
-from dolfinx_beztet.output.page import Html, tag
 from dolfinx_beztet.output.report.layout import grid, note, section
 from dolfinx_beztet.output.study import Study
 from dolfinx_beztet.output.summary import place_text, reaction_sheet
+from dolfinx_beztet.output.web.page import Html, tag
 from dolfinx_beztet.output.wording import Unit, error_text, label_of
-from dolfinx_beztet.physics.kinds import KINDS
 
 _NUMERIC = ("before", "after", "value", "change", "error", "verified", "limit")
 _ERROR = "Error: an estimate of how far the mesh leaves the last value from the exact one."

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfinx_beztet.optimization import Iteration, Result
-from dolfinx_beztet.output.page import Html, tag
 from dolfinx_beztet.output.study import Study
+from dolfinx_beztet.output.web.page import Html, tag
 from dolfinx_beztet.output.wording import label_of, number, unit_of
 
 _BLUE, _ORANGE, _RED = "#1f66c1", "#e07b12", "#b3261e"

@@ -10,15 +10,14 @@ import numpy as np
 
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.findings import Findings
-from dolfinx_beztet.output.page import Html, tag
 from dolfinx_beztet.output.report.layout import facts, grid, note, section
 from dolfinx_beztet.output.study import Study
+from dolfinx_beztet.output.web.page import Html, tag
 from dolfinx_beztet.output.wording import Unit, number, selection_text
-from dolfinx_beztet.physics import Support
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.conditions import Condition
-from dolfinx_beztet.physics.patches import Ball
-from dolfinx_beztet.physics.units import SYSTEMS
+from dolfinx_beztet.statement.cases import UNNAMED
+from dolfinx_beztet.statement.conditions import Condition, Support
+from dolfinx_beztet.statement.patches import Ball
+from dolfinx_beztet.statement.units import SYSTEMS
 
 # The keys of the material and of the conditions, each with its words and its unit.
 _KEYS = {

@@ -8,16 +8,15 @@ import numpy as np
 from dolfinx_beztet.cad import Part, select
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.findings import Findings, PicturedField
-from dolfinx_beztet.output.pictures import EYE
+from dolfinx_beztet.output.pictures.drawing import EYE
+from dolfinx_beztet.output.pictures.snapshot import Snapshot, pieces
 from dolfinx_beztet.output.report.packing import pack
 from dolfinx_beztet.output.report.record import condition_text
-from dolfinx_beztet.output.snapshot import Snapshot, pieces
 from dolfinx_beztet.output.study import Study
 from dolfinx_beztet.output.wording import label_of, number, unit_of
-from dolfinx_beztet.physics import Load
-from dolfinx_beztet.physics.cases import UNNAMED
-from dolfinx_beztet.physics.conditions import Condition
-from dolfinx_beztet.physics.units import SYSTEMS
+from dolfinx_beztet.statement.cases import UNNAMED
+from dolfinx_beztet.statement.conditions import Condition, Load
+from dolfinx_beztet.statement.units import SYSTEMS
 
 # The steps to which numbers are rounded: of the part's diagonal, and of a field's range. A mode has no scale to read.
 _POINT_STEP, _ITERATION_STEP = 2.0**-16, 2.0**-14

@@ -7,15 +7,15 @@ from pathlib import Path
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.comparison import Comparison, Entry
 from dolfinx_beztet.output.findings import Findings
-from dolfinx_beztet.output.page import Html, tag, write_page
+from dolfinx_beztet.output.pictures.snapshot import Snapshot
 from dolfinx_beztet.output.report.layout import note, section
 from dolfinx_beztet.output.report.numbers import limits_section, number_sections, worse_section
 from dolfinx_beztet.output.report.plots import history_plots
 from dolfinx_beztet.output.report.record import record_sections
 from dolfinx_beztet.output.report.scene import scene_data
-from dolfinx_beztet.output.snapshot import Snapshot
 from dolfinx_beztet.output.study import Study
 from dolfinx_beztet.output.summary import corner_text
+from dolfinx_beztet.output.web.page import Html, tag, write_page
 from dolfinx_beztet.output.wording import label_of, metric_mass_unit
 
 _VERDICTS = {"pass": ("good", "Pass."), "fail": ("bad", "Fail."), "unproven": ("worse", "Unproven.")}

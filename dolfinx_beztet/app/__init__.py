@@ -1,0 +1,1 @@
+"""The jobs, the setup page and the command."""

@@ -1,0 +1,166 @@
+"""The one way into an optimisation, for a case file and for a script's problem."""
+
+import sys
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from dolfinx_beztet.app.jobs.forecast import outlook_text
+from dolfinx_beztet.app.jobs.preparing import announcing, claimed, refinement_memory, study_of
+from dolfinx_beztet.app.jobs.recording import Recorder
+from dolfinx_beztet.app.jobs.scripts import (
+    ScriptPhysics,
+    check_same_physics,
+    fingerprint,
+    mesh_as_for_a_case,
+    notices_of,
+)
+from dolfinx_beztet.app.jobs.telling import tell_iteration, tell_outcome, tell_verdict
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.case import Case
+from dolfinx_beztet.case.physics import CasePhysics
+from dolfinx_beztet.core.errors import InputError, require_choice
+from dolfinx_beztet.core.parallel import on_root, together
+from dolfinx_beztet.optimization import Iteration, Problem, Result
+from dolfinx_beztet.optimization.loop import Loop
+from dolfinx_beztet.optimization.model import Model
+from dolfinx_beztet.optimization.outcome import finish
+from dolfinx_beztet.optimization.progress import Progress
+from dolfinx_beztet.optimization.starting import first_model
+from dolfinx_beztet.output.folder import CHECKPOINT, stored_format_in
+from dolfinx_beztet.output.paraview.writing import Cells
+from dolfinx_beztet.output.study import Study
+from dolfinx_beztet.statement.cases import conditions_of
+
+type Interruption = Callable[[], AbstractContextManager[Callable[[], bool]]]
+
+
+def optimize(
+    comm: MPI.Comm,
+    problem: Problem | Case,
+    callback: Callable[[Iteration, Part], None] | None = None,
+    *,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    cells: Cells = "quadratic",
+) -> Result:
+    """Run the whole optimisation. Collective. Progress goes to the logger "dolfinx_beztet".
+
+    Args:
+        comm: The ranks that share the mesh.
+        problem: A script's own, or what `load_case` gives.
+        callback: Every rank calls it with each iteration's record and solid.
+        out: The folder for the solids, the checkpoint, the report and the fields. Without one, nothing is written.
+        resume: Continue the run in `out`, or start it if there is none. A problem that has changed is refused.
+        overwrite: Replace an earlier result in `out`, which is otherwise refused.
+        title: Of the report. By default the part's name, or else that of its file or of the script.
+        units: Of the script's responses and states, by name, such as {"heat": "W"}.
+        cells: Of the ParaView file, as for `write_solution`.
+    """
+    if out is None and (resume or overwrite):
+        raise InputError(f"{'resume' if resume else 'overwrite'} needs the run's folder. Give it as `out`.")
+    require_choice("cells", cells, ("quadratic", "bezier"))
+    folder = None if out is None else Path(out)
+    result = optimize_case(
+        comm, problem, folder, resume, overwrite, callback=callback, title=title, units=units, cells=cells
+    )
+    tell_verdict(comm, result)
+    tell_outcome(comm, result, folder, problem.warnings if isinstance(problem, Case) else ())
+    return result
+
+
+def optimize_case(
+    comm: MPI.Comm,
+    subject: Problem | Case,
+    out: Path | None,
+    resume: bool = False,
+    overwrite: bool = False,
+    interruption: Interruption = lambda: nullcontext(lambda: False),
+    callback: Callable[[Iteration, Part], None] | None = None,
+    title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    cells: Cells = "quadratic",
+) -> Result:
+    """As `optimize`, but it does not tell the outcome.
+
+    `interruption` is entered for the loop's duration, and gives a function that tells when to stop.
+    """
+    started, case = time.perf_counter(), subject if isinstance(subject, Case) else None
+    problem = _problem_of(subject)
+    with claimed(comm, out, resume, overwrite, case.inputs if case else problem.design.sources) as folder:
+        stored_format = on_root(comm, lambda: stored_format_in(folder.path) if folder and folder.is_resumed else None)
+        if case is not None and stored_format is not None:
+            with together(comm):
+                case = case.as_stored(stored_format)
+            problem = _problem_of(case.as_released() if stored_format == 1 else case)
+        fingerprints = [case.fingerprint, case.released_fingerprint] if case else [fingerprint(problem)]
+        progress = on_root(comm, lambda: _stored_progress(folder, fingerprints))
+        model = _first_model(comm, problem)
+        if progress is not None and case is None:
+            check_same_physics(model, progress)
+            progress.initial = model.values()  # a response that is only reported may be new
+        study = replace(_study(model.problem, case), given_title=title, units=units or {}, cells=cells)
+        if case is None:
+            study = replace(study, warnings=notices_of(model.problem))
+        recorder = None if out is None else Recorder(model, study, out, folder, fingerprints[0])
+        loop = Loop(model, progress)
+        del model  # the loop frees it at its first remesh
+        if out is not None and progress is None:
+            on_root(comm, lambda: folder.clear())
+
+        def on_iteration(loop: Loop) -> None:
+            history, is_drafting = loop.progress.history, loop.progress.proper_mesh is not None
+            outlook = outlook_text(history, problem.stopping, loop.progress.dofs if is_drafting else None)
+            if recorder is not None:
+                recorder.record(loop, outlook)
+            tell_iteration(study, loop, outlook)
+            if callback is not None:
+                callback(history[-1], loop.part)
+
+        with interruption() as is_interrupted:
+            inspect = recorder.inspect if recorder else lambda model, seen: None
+            result = finish(
+                loop, lambda loop: loop.run(on_iteration, is_interrupted), inspect, study.probes, study.warnings
+            )
+        result = replace(result, seconds=comm.bcast(time.perf_counter() - started))
+        return result if recorder is None else recorder.publish(result, started)
+
+
+def _problem_of(subject: Problem | Case) -> Problem:
+    problem = subject.problem if isinstance(subject, Case) else subject
+    if problem is None:
+        raise InputError('This case was not loaded to be optimised. Load it with the purpose "optimize".')
+    return problem
+
+
+def _stored_progress(folder: Any, fingerprints: list[str]) -> Progress | None:
+    return Progress.load(folder.path / CHECKPOINT, *fingerprints) if folder and folder.is_resumed else None
+
+
+def _first_model(comm: MPI.Comm, problem: Problem) -> Model:
+    """What a script's physics needs of the mesh shows only on a first one, which may then have to be made again."""
+    memory = refinement_memory(comm, problem.mesh)
+    if isinstance(problem.physics, CasePhysics):
+        return first_model(comm, replace(problem, physics=announcing(problem.physics)), memory)
+    model = first_model(comm, replace(problem, physics=announcing(ScriptPhysics(problem.physics))), memory)
+    mesh = mesh_as_for_a_case(model)
+    has_patches = any(item.patches for item in conditions_of(model.problem.physics).keyed.values())
+    if mesh is problem.mesh and not has_patches:  # the mesh's motion must know them too
+        return model
+    model.retire()
+    return first_model(comm, replace(model.problem, mesh=mesh), memory)
+
+
+def _study(problem: Problem, case: Case | None) -> Study:
+    assert isinstance(problem.physics, CasePhysics | ScriptPhysics)
+    study = study_of(problem.physics, problem.design.part, case)
+    script = Path(getattr(sys.modules["__main__"], "__file__", "part")).stem
+    return replace(study, name=study.name or script, design=problem.design, optimizer=problem.stopping)

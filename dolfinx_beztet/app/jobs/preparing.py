@@ -1,0 +1,72 @@
+"""What every job does first: claim its folder, find its memory, and state what it studies."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from dolfinx_beztet.app.jobs.scripts import ScriptPhysics
+from dolfinx_beztet.app.jobs.telling import tell_loads
+from dolfinx_beztet.assessment.accuracy import DEFAULT_MEMORY
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.case import Case
+from dolfinx_beztet.case.physics import CasePhysics
+from dolfinx_beztet.core.memory import memory_limit
+from dolfinx_beztet.core.parallel import count_machines, together
+from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.optimization import MeshSettings
+from dolfinx_beztet.output.folder import OutputFolder
+from dolfinx_beztet.output.study import Study
+
+_USABLE_MEMORY = 0.6  # of what the run may have, for a refined mesh: its error estimate and the outputs need the rest
+
+
+@contextmanager
+def claimed(comm: MPI.Comm, out: Path | None, resume: bool, overwrite: bool, inputs: Sequence[Path]) -> Iterator[Any]:
+    """The output folder, if there is one, on rank 0; else None. The run must not overwrite `inputs`."""
+    with together(comm):
+        folder = OutputFolder(out, resume, overwrite, inputs) if out is not None and comm.rank == 0 else None
+    try:
+        yield folder
+    finally:
+        if folder is not None:
+            folder.release()
+
+
+def refinement_memory(comm: MPI.Comm, mesh: MeshSettings) -> float:
+    """The bytes that a refined mesh may take: what the machines have, if an accuracy is asked for."""
+    machines = count_machines(comm)
+    usable = _USABLE_MEMORY * min(comm.allgather(memory_limit(machines, comm.size).size))
+    return usable if mesh.accuracy else min(usable, DEFAULT_MEMORY)
+
+
+def announcing[P: (CasePhysics, ScriptPhysics)](physics: P) -> P:
+    """The physics, which tells its total loads on its first mesh, before anything is solved."""
+    is_told = False
+
+    def tell(elasticity: Elasticity) -> None:
+        nonlocal is_told
+        if not is_told:
+            tell_loads(elasticity)
+        is_told = True
+
+    return replace(physics, on_mesh=tell)
+
+
+def study_of(physics: CasePhysics | ScriptPhysics, part: Part, case: Case | None) -> Study:
+    """A script's physics must have been called once, to know its material and its conditions."""
+    study = Study("", part, physics.material, physics.conditions)
+    if isinstance(physics, CasePhysics):
+        study = replace(study, requests=physics.requests)
+    if case is None:
+        return study
+    files: dict[str, Any] = {
+        "source": case.source,
+        "digest": hashlib.sha256(case.source.read_bytes()).hexdigest(),
+        "text": case.text,
+    }
+    return replace(study, name=case.source.stem, probes=case.probes, warnings=case.warnings, **files)

@@ -1,0 +1,35 @@
+"""How far a value may lie from the exact one, and where finer cells would help."""
+
+from dolfinx_beztet.assessment.accuracy.cost import DEFAULT_MEMORY, can_raise_degree, memory_needed
+from dolfinx_beztet.assessment.accuracy.estimate import Estimate, compare, estimate_errors
+from dolfinx_beztet.assessment.accuracy.local import finer_sizes
+from dolfinx_beztet.assessment.accuracy.readback import read_back
+from dolfinx_beztet.assessment.accuracy.readings import (
+    Probe,
+    Reading,
+    Survey,
+    case_reading,
+    elasticity_of,
+    free_matrices,
+    probe_fields,
+    probe_names,
+)
+
+__all__ = [
+    "DEFAULT_MEMORY",
+    "Estimate",
+    "Probe",
+    "Reading",
+    "Survey",
+    "can_raise_degree",
+    "case_reading",
+    "compare",
+    "elasticity_of",
+    "estimate_errors",
+    "finer_sizes",
+    "free_matrices",
+    "memory_needed",
+    "probe_fields",
+    "probe_names",
+    "read_back",
+]

@@ -1,0 +1,1 @@
+"""Rational Bézier tetrahedra: the mesh, and forms and fields on it."""

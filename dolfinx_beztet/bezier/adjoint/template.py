@@ -1,0 +1,61 @@
+"""Forms that are compiled once, and then serve every form that differs only in its Functions and Constants."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import ufl
+from dolfinx import fem
+
+from dolfinx_beztet.bezier.adjoint.solution import Derivatives, solution_of
+from dolfinx_beztet.bezier.forms.dirichlet import values_of
+from dolfinx_beztet.bezier.integral import Integral
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.core.errors import FormError
+
+
+def holders_in(form: ufl.Form) -> list[Any]:
+    """A form's Functions and then its Constants, in the order in which its signature numbers them."""
+    if any(len(function.function_space.component()) for function in form.coefficients()):
+        raise FormError("The form holds u.sub(i) or u.split(), which hides u from its adjoint. Use ufl.split(u).")
+    return [*form.coefficients(), *form.constants()]
+
+
+def pattern_of(form: ufl.Form) -> Hashable:
+    """The same for all forms that one template can serve. It is valid while that template lives."""
+    spaces = [id(function.function_space._cpp_object) for function in form.coefficients()]
+    tags = [id(integral.subdomain_data()) for integral in form.integrals()]
+    return form.signature(), *spaces, *tags
+
+
+class Template:
+    """An ordinary form, pulled back and written on stand-ins for its Functions and Constants.
+
+    `integral` is that of a scalar form, or of a residual's action on `multiplier`.
+    """
+
+    def __init__(self, bezier: BezierMesh, form: ufl.Form) -> None:
+        mapped, holders = bezier.pull_back(form), holders_in(form)
+        self.stand_ins = [
+            fem.Function(holder.function_space)
+            if isinstance(holder, fem.Function)
+            else fem.Constant(bezier.mesh, holder.value.copy())
+            for holder in holders
+        ]
+        self.form = scalar = ufl.replace(mapped, dict(zip(holders, self.stand_ins, strict=True)))
+        for test in self.form.arguments():
+            self.multiplier = fem.Function(test.ufl_function_space())
+            scalar = ufl.action(self.form, self.multiplier)
+        self.integral = Integral(bezier, scalar)
+
+    def load(self, holders: Sequence[Any]) -> None:
+        """Give the stand-ins the present values of these Functions and Constants."""
+        for stand_in, holder in zip(self.stand_ins, holders, strict=True):
+            values_of(stand_in)[...] = values_of(holder)
+
+    def derivatives(self, holders: Sequence[Any], held: fem.Function | None = None) -> Derivatives:
+        """Of the integral, by each solution among the loaded `holders` but `held`. Collective."""
+        return {
+            solution: self.integral.derivative(stand_in)
+            for stand_in, holder in zip(self.stand_ins, holders, strict=True)
+            if holder is not held and (solution := solution_of(holder)) and stand_in in self.form.coefficients()
+        }

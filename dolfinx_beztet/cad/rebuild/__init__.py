@@ -1,0 +1,1 @@
+"""A solid whose faces have moved, under the same numbers."""

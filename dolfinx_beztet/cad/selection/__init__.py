@@ -1,0 +1,1 @@
+"""Faces and edges by what they are and where they lie."""

@@ -1,0 +1,1 @@
+"""B-splines as arrays, and their fits to moved faces and edges."""

@@ -1,0 +1,220 @@
+"""Symmetric positive definite systems that are solved again and again while their matrix drifts."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from dolfinx_beztet.core.errors import SolverError
+from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.linalg.conjugate import ConjugateGradients
+from dolfinx_beztet.linalg.history import History
+from dolfinx_beztet.linalg.native.block import BlockGradients
+from dolfinx_beztet.linalg.native.matrix import BilinearForm, BlockMatrix
+from dolfinx_beztet.linalg.nodes import Nodes, unresisted_motions
+from dolfinx_beztet.linalg.preconditioner import Preconditioner
+from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError, rounding_error
+from dolfinx_beztet.linalg.ties import TiedMatrix, TiedPreconditioner
+
+_tolerance = ContextVar("tolerance", default=3e-9)  # of the error in the energy norm, relative to the solution
+
+_COLUMNS = (4, 8, 16)  # of a block: the processor's vectors hold that many
+_FEWEST_TOGETHER = 3  # two solves gain more from their history than from a block
+_MOST_BLOCK_ENTRIES = 5e6  # a search keeps about ten blocks, which should not outgrow the matrix of a large mesh
+
+
+def tolerance() -> float:
+    """The error at which solves stop at present."""
+    return _tolerance.get()
+
+
+@contextmanager
+def relaxed_tolerance(tolerance: float) -> Iterator[None]:
+    """Let every `LinearSystem` stop at this error within the block, whoever has made it."""
+    token = _tolerance.set(tolerance)
+    try:
+        yield
+    finally:
+        _tolerance.reset(token)
+
+
+class LinearSystem:
+    """The sum of bilinear forms on one Bernstein space of shape (3,). Every method is collective.
+
+    `free` (nodes, 3, 3) projects on the directions in which each node may move. `weights` and `points` are the
+    geometry's W and X. `petsc_options` replace the automatic choice of the preconditioner. `cycles` counts how
+    often the latest solve applied that, and `is_direct` tells whether it is the automatic factorisation.
+    `rounding` is the relative error that rounding may have left in that solve's energy.
+
+    `ties` gives the present motions (k, size) in which nodes that are not `free` may still move together.
+    """
+
+    def __init__(
+        self,
+        forms: Sequence[BilinearForm],
+        free: np.ndarray | None = None,
+        *,
+        weights: fem.Function | None = None,
+        points: fem.Function | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
+        ties: Callable[[], np.ndarray] | None = None,
+    ) -> None:
+        self.matrix = BlockMatrix(forms, free) if ties is None else TiedMatrix(forms, free, ties)
+        self._nodes = Nodes(self.matrix.space, weights, points)
+        self.preconditioner = (Preconditioner if ties is None else TiedPreconditioner)(
+            self.matrix, self._nodes, petsc_options, is_bold=self.matrix.comm.size > 1
+        )
+        self._history = History(self.matrix)
+        self._is_assembled = False
+        self.cycles, self.rounding = 0, 0.0
+
+    @property
+    def is_direct(self) -> bool:
+        return self.preconditioner.is_direct
+
+    def assemble(self) -> None:
+        """Take up changed geometry or constants."""
+        self.matrix.assemble()
+        is_new = not self._is_assembled and not isinstance(self.matrix, TiedMatrix)
+        if is_new and (count := len(unresisted_motions(self.matrix, self._nodes))):
+            raise SingularError(f"The system is singular: nothing resists {count} of the rigid motions. Add supports.")
+        self.preconditioner.update()
+        self._history.forget_products()
+        self._is_assembled = True
+
+    def solve(self, b: np.ndarray, x: fem.Function) -> None:
+        """Solve in the free directions for the owned entries `b`. `x` is the first guess; its ghosts are updated."""
+        if not self._is_assembled:
+            self.assemble()
+        matrix, self.cycles, self.rounding = self.matrix, 0, 0.0
+        load = matrix.project(np.array(b[: matrix.size], dtype=float))
+        square = matrix.dot(load, load / matrix.diagonal)
+        if not np.isfinite(square):
+            raise SolverError("The right-hand side is not finite. Check the loads, and that no cell is inverted.")
+        owned = x.x.array[: matrix.size]
+        owned[:] = matrix.project(self._solve(load, owned)) if square else 0
+        x.x.scatter_forward()
+
+    def solve_all(self, loads: Sequence[np.ndarray], xs: Sequence[fem.Function], are_summed: bool = False) -> None:
+        """As `solve` for each, and faster. If the solutions `are_summed`, all errors count against the largest."""
+        if not self._is_assembled:
+            self.assemble()
+        roundings = [0.0]
+        for group in self._groups(len(xs)):
+            own_loads, own = [loads[index] for index in group], [xs[index] for index in group]
+            if len(group) > 1 and self._solve_block(own_loads, own, are_summed):
+                roundings.append(self.rounding)
+                continue
+            for load, x in zip(own_loads, own, strict=True):
+                self.solve(load, x)
+                roundings.append(self.rounding)
+        self.rounding = max(roundings)
+
+    def precondition(self, loads: Sequence[np.ndarray]) -> np.ndarray:
+        """Roughly the solutions (k, size) for some loads, by one cycle."""
+        project, found = self.matrix.project, np.empty((len(loads), self.matrix.size))
+        for group in self._groups(len(loads)):
+            if len(group) == 1:
+                found[group] = project(self.preconditioner(project(loads[group[0]].copy())))
+            else:
+                block = project(self._block([loads[index] for index in group]))
+                found[group] = project(self.preconditioner(block)).T[: len(group)]
+        return found
+
+    def _groups(self, count: int) -> list[list[int]]:
+        """Which of so many loads go together."""
+        if count < _FEWEST_TOGETHER or not self.preconditioner.takes_blocks:
+            return [[index] for index in range(count)]
+        fitting = _MOST_BLOCK_ENTRIES * self.matrix.comm.size / self.matrix.global_size
+        widest = max(columns for columns in _COLUMNS if columns <= max(fitting, _COLUMNS[0]))
+        return [group.tolist() for group in np.array_split(np.arange(count), -(-count // widest))]
+
+    def _block(self, vectors: Sequence[np.ndarray]) -> np.ndarray:
+        """Their owned entries side by side, filled up with zeros."""
+        block = np.zeros((self.matrix.size, min(columns for columns in _COLUMNS if columns >= len(vectors))))
+        block.T[: len(vectors)] = [vector[: self.matrix.size] for vector in vectors]
+        return block
+
+    def _solve_block(self, loads: Sequence[np.ndarray], xs: Sequence[fem.Function], are_summed: bool) -> bool:
+        """Whether that has done. If not, `xs` are better guesses for single solves, which have more ways to go on."""
+        matrix = self.matrix
+        given, guesses = self._block(loads), self._block([x.x.array for x in xs])
+        sizes = np.sqrt(self._dots(matrix.project(given), given / matrix.diagonal[:, None]))
+        if not np.isfinite(self._dots(guesses, guesses) + sizes).all():
+            return False
+        sizes[sizes == 0] = 1
+        given /= sizes
+        search = BlockGradients(matrix.multiply_block, self.preconditioner, matrix.comm, self.preconditioner.patience())
+        solutions, residuals = search.start(matrix.project(guesses), given)
+        first = self._dots(solutions, given + residuals)
+
+        def scales(energies: np.ndarray) -> np.ndarray:
+            return (energies * sizes**2).max() / sizes**2 if are_summed else energies
+
+        has_converged = search.improve(solutions, residuals, lambda gained: tolerance() ** 2 * scales(first + gained))
+        self.cycles = search.cycles
+        for x, solution, size in zip(xs, matrix.project(solutions).T, sizes, strict=False):
+            x.x.array[: matrix.size] = size * solution
+            x.x.scatter_forward()
+        products, diagonal = matrix.multiply_block(solutions), matrix.diagonal[:, None]
+        energies, plain = self._dots(solutions, products), self._dots(solutions, diagonal * solutions)
+        misses = self._dots(given - products, (given - products) / diagonal)
+        if not has_converged or (misses > _allowed_miss(scales(energies), plain)).any():
+            return False
+        self.rounding = max(
+            (rounding_error(*pair, 1.0) for pair in zip(energies, plain, strict=True) if pair[1]), default=0.0
+        )
+        return True
+
+    def _dots(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return total(self.matrix.comm, first.T @ second).diagonal().copy()
+
+    def _solve(self, load: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        if self.is_direct:
+            solution = self.preconditioner(load)
+            product = self.matrix @ solution
+            self.cycles += 1
+            if self._is_solved(load, solution, product):
+                return solution
+        else:
+            guess = self.matrix.project(np.where(np.isfinite(guess), guess, 0))
+            solution, product = self._history.improve(guess, load)
+        for attempt in range(5):
+            has_converged = self._iterate(load, solution, load - product)
+            product = self.matrix @ solution
+            if has_converged and self._is_solved(load, solution, product):
+                if not self.is_direct:
+                    self._history.remember(solution, product)
+                return solution
+            if has_converged and not attempt:  # the history's products may only have been a little off
+                continue
+            if not self.preconditioner.strengthen() and not has_converged:
+                break
+        if self.is_direct:  # only rounding keeps a factorisation from solving its own matrix
+            raise SingularError(NOT_DEFINITE)
+        raise SolverError(
+            f"The linear solve did not converge in {self.cycles} iterations. Check that the supports hold the part "
+            "and that the material is possible, and drop any PETSc options."
+        )
+
+    def _iterate(self, load: np.ndarray, solution: np.ndarray, residual: np.ndarray) -> bool:
+        matrix, preconditioner = self.matrix, self.preconditioner
+        search = ConjugateGradients(matrix.__matmul__, preconditioner, matrix.dot, preconditioner.patience())
+        has_converged = search.improve(solution, residual, matrix.dot(solution, load + residual), tolerance())
+        self.cycles += search.cycles
+        return has_converged
+
+    def _is_solved(self, load: np.ndarray, solution: np.ndarray, product: np.ndarray) -> bool:
+        """Whether the true residual bears the solution out, up to what rounding allows."""
+        dot, diagonal, residual = self.matrix.dot, self.matrix.diagonal, load - product
+        energy, size = dot(solution, product), dot(solution, diagonal * solution)
+        self.rounding = rounding_error(energy, size, tolerable=1.0)
+        return dot(residual, residual / diagonal) <= _allowed_miss(energy, size)
+
+
+def _allowed_miss(energy: Any, diagonal_energy: Any) -> Any:
+    """Of a true residual's square over the diagonal."""
+    return (30 * tolerance()) ** 2 * energy + 1e-26 * diagonal_energy

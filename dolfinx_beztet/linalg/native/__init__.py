@@ -1,0 +1,1 @@
+"""Our own C loops for elasticity, and the multigrid that runs on them."""

@@ -1,0 +1,70 @@
+"""Conjugate gradients for several loads at once. They share their search directions, and each pass over the matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+from scipy.linalg.blas import dgemm
+
+from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.linalg.conjugate import remaining_error
+
+_DEPENDENT = 1e-10  # the energy of a mix of directions of unit energy, below which it adds only noise
+
+
+@dataclass
+class BlockGradients:
+    """Blocks are arrays (size, columns). `cycles` counts the calls of `precondition`, at most `patience` a search."""
+
+    multiply: Callable[[np.ndarray], np.ndarray]
+    precondition: Callable[[np.ndarray], np.ndarray]
+    comm: MPI.Comm
+    patience: int
+    cycles: int = 0
+
+    def start(self, guesses: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each load the mix of all guesses that is best in energy, and its residual."""
+        products = self.multiply(guesses)
+        mix = _orthonormalising(self._products(guesses, products))
+        shares = mix @ mix.T @ self._products(guesses, loads)
+        return guesses @ shares, loads - products @ shares
+
+    def improve(
+        self, solutions: np.ndarray, residuals: np.ndarray, allowed: Callable[[np.ndarray], np.ndarray]
+    ) -> bool:
+        """In place. `allowed` gives the energy that each error may keep, from what the steps have gained so far."""
+        gains: list[np.ndarray] = []
+        directions = products = mix = np.empty(0)
+        for _ in range(self.patience):
+            corrections = self.precondition(residuals)
+            self.cycles += 1
+            if gains:
+                _add(corrections, directions, -mix @ mix.T @ self._products(products, corrections))
+            directions, products = corrections, self.multiply(corrections)
+            mix = _orthonormalising(self._products(directions, products))
+            steps = mix.T @ self._products(directions, residuals)
+            _add(solutions, directions, mix @ steps)
+            _add(residuals, products, -mix @ steps)
+            gains.append((steps**2).sum(axis=0))
+            errors = [remaining_error(list(column)) for column in np.transpose(gains)]
+            if (errors <= allowed(np.sum(gains, axis=0))).all():
+                return True
+        return False
+
+    def _products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return total(self.comm, first.T @ second)
+
+
+def _add(target: np.ndarray, block: np.ndarray, mix: np.ndarray) -> None:
+    """`target += block @ mix`, in one pass."""
+    if len(target):
+        dgemm(1.0, mix.T, block.T, 1.0, target.T, overwrite_c=True)
+
+
+def _orthonormalising(energies: np.ndarray) -> np.ndarray:
+    """The mix (columns, k) of some vectors that is orthonormal in energy, and spans all but their noise."""
+    own = energies.diagonal()
+    scales = np.divide(1, np.sqrt(np.abs(own)), out=np.zeros(len(own)), where=own > 0)
+    values, mixes = np.linalg.eigh(scales[:, None] * (energies + energies.T) / 2 * scales)
+    return scales[:, None] * mixes[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])

@@ -1,0 +1,99 @@
+"""Linear elasticity on all cells of a rational Bézier mesh, by the loops of cells.c in place of generated forms."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import basix
+import numpy as np
+from dolfinx import fem, la
+
+from dolfinx_beztet.element import CELL, bernstein_element, nodes
+from dolfinx_beztet.linalg.native.kernels import Kernels
+
+type Rule = tuple[np.ndarray, np.ndarray]  # the table (points, size, 4) of the basis, and the points' volumes
+
+_LANES = 8  # the most that cells.c uses
+
+
+class ElasticCells:
+    """The geometry is x = `points` / `weights`, and `curved` marks the cells that are not affine.
+
+    It follows changes of these arrays and of `lame`. Fields are Functions of the space of `points`, and vectors hold
+    the owned entries. Every method is collective.
+    """
+
+    def __init__(self, points: fem.Function, weights: fem.Function, curved: np.ndarray, lame: fem.Constant) -> None:
+        self._points, self._weights, self._curved, self._lame = points, weights, curved, lame
+        self._space = space = points.function_space
+        self.function_spaces = [space._cpp_object] * 2
+        self.cell_nodes = space.dofmap.list[: space.mesh.topology.index_map(3).size_local]
+        self._degree = space.ufl_element().embedded_superdegree
+        self._kernels = Kernels(space.mesh.comm, "cells.c")
+
+    def add_to(self, matrix: la.MatrixCSR) -> None:
+        """Add this rank's share of the stiffness."""
+        places = np.empty(len(matrix.indptr) + matrix.index_map(1).num_ghosts, dtype=np.int64)
+        size = self.cell_nodes.shape[1]
+        for cells, rule in self._groups():
+            room = np.empty(_LANES * 3 * size * (len(rule[1]) + 3 * size))
+            self._run("add_stiffness", cells, rule, matrix.indptr, matrix.indices, matrix.data, places, room)
+
+    def energy_gradient(self, first: fem.Function, second: fem.Function) -> np.ndarray:
+        """The derivative (nodes, 3) of their product with the stiffness by `points`.
+
+        An affine cell's share is exact for any motion that leaves it affine.
+        """
+        gradient = self._vector()
+        for cells, rule in self._groups():
+            self._run("add_energy_gradient", cells, rule, first.x.array, second.x.array, gradient.array)
+        return _summed(gradient).reshape(-1, 3)
+
+    def stresses(self, displacement: fem.Function) -> np.ndarray:
+        """At the nodes of each owned cell: (cells, nodes, 3, 3)."""
+        stresses = np.empty((*self.cell_nodes.shape, 3, 3))
+        self._run("sample_stresses", self.cell_nodes, _at_nodes(self._degree), displacement.x.array, stresses)
+        return stresses
+
+    def stress_derivatives(
+        self, displacement: fem.Function, cells: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Of the sum of some cells' `stresses` times `weights`: by the displacement, and (nodes, 3) by `points`."""
+        by_field, by_points = self._vector(), self._vector()
+        arrays = displacement.x.array, np.ascontiguousarray(weights), by_field.array, by_points.array
+        self._run("pull_stresses", self.cell_nodes[cells], _at_nodes(self._degree), *arrays)
+        return _summed(by_field), _summed(by_points).reshape(-1, 3)
+
+    def _groups(self) -> Iterator[tuple[np.ndarray, Rule]]:
+        """The affine cells with an exact rule, and the curved ones with that of a form which is pulled back."""
+        is_curved, degree = self._curved[: len(self.cell_nodes)], self._degree
+        yield self.cell_nodes[~is_curved], _quadrature(degree, 2 * degree - 2)
+        yield self.cell_nodes[is_curved], _quadrature(degree, max(2 * degree, 3 * degree - 3))
+
+    def _run(self, function: str, cells: np.ndarray, rule: Rule, *arguments: np.ndarray) -> None:
+        geometry = self._points.x.array, self._weights.x.array
+        members: list[Any] = [*cells.shape, len(rule[1]), cells, *rule, *geometry, *self._lame.value]
+        self._kernels.run(function, ("Cells", members), *arguments)
+
+    def _vector(self) -> la.Vector:
+        return la.vector(self._space.dofmap.index_map, 3)
+
+
+def _summed(vector: la.Vector) -> np.ndarray:
+    vector.scatter_reverse(la.InsertMode.add)
+    return vector.array[: 3 * vector.index_map.size_local].copy()
+
+
+@cache
+def _quadrature(degree: int, exactness: int) -> Rule:
+    points, volumes = basix.make_quadrature(CELL, exactness)
+    return _table(degree, np.asarray(points)), np.asarray(volumes)
+
+
+@cache
+def _at_nodes(degree: int) -> Rule:
+    return _table(degree, nodes(degree)), np.ones(len(nodes(degree)))
+
+
+def _table(degree: int, points: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(bernstein_element(degree).basix_element.tabulate(1, points)[..., 0].transpose(1, 2, 0))

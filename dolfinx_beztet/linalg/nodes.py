@@ -1,0 +1,71 @@
+"""Where the nodes of a Bernstein space lie, and the linear and rigid fields on them."""
+
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from mpi4py import MPI
+from scipy.linalg import eigh
+
+from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.element import multi_indices
+from dolfinx_beztet.linalg.native.matrix import BlockMatrix
+
+# A motion whose energy is below this share of what the diagonal alone would give it meets only rounding errors.
+_UNRESISTED = 1e-13
+
+
+class Nodes:
+    """The owned nodes of a space whose unknown is W u. Without `points` they lie where the carrier mesh puts them."""
+
+    def __init__(self, space: Any, weights: fem.Function | None, points: fem.Function | None) -> None:
+        self._weights, self._points = weights, points
+        self._count = space.dofmap.index_map.size_local
+        self.degree: int = space.element.basix_element.degree
+        cell_nodes = space.dofmap.map()
+        somewhere = np.empty(self._count + space.dofmap.index_map.num_ghosts, dtype=np.int64)
+        somewhere[cell_nodes.ravel()] = np.arange(cell_nodes.size)
+        cells, local = np.divmod(somewhere[: self._count], cell_nodes.shape[1])
+        shares = multi_indices(self.degree)[local] / self.degree
+        geometry = space.mesh.geometry
+        self._on_carrier = np.einsum("nv,nvi->ni", shares, geometry.x[geometry.dofmaps[0][cells, :4]])
+        # A linear field is a mean over the corners of the node's own entity; those that count come first.
+        order = np.argsort(-shares, axis=1, kind="stable")
+        self.corners = np.take_along_axis(cell_nodes[cells, :4], order, axis=1)
+        self.shares = np.take_along_axis(shares, order, axis=1)
+        self.vertices = np.flatnonzero(self.shares[:, 0] == 1)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The weights, as a column."""
+        return np.ones((self._count, 1)) if self._weights is None else self._weights.x.array[: self._count, None]
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The present control points."""
+        if self._points is None:
+            return self._on_carrier
+        return self._points.x.array.reshape(-1, 3)[: self._count] / self.weights
+
+
+def centred(comm: MPI.Comm, positions: np.ndarray) -> np.ndarray:
+    """Points about their own centre, in units of their spread. Collective."""
+    sums = total(comm, np.append(positions.sum(axis=0), len(positions)))
+    arms = positions - sums[:3] / sums[3]
+    return arms / np.sqrt(total(comm, np.sum(arms**2)) / sums[3])
+
+
+def rigid_motions(comm: MPI.Comm, positions: np.ndarray) -> np.ndarray:
+    """Three translations, and three rotations about the points' centre: (points, 3, 6). Collective."""
+    arms = centred(comm, positions)
+    return np.dstack([np.tile(np.eye(3), (len(arms), 1, 1)), *(np.cross(axis, arms) for axis in np.eye(3))])
+
+
+def unresisted_motions(matrix: BlockMatrix, nodes: Nodes) -> np.ndarray:
+    """The rigid motions (k, size) that neither a held direction nor a spring resists. Collective."""
+    motions = (nodes.weights[..., None] * rigid_motions(matrix.comm, nodes.positions)).reshape(-1, 6)
+    bundle, vectors = matrix.bundle()
+    vectors[:, :6] = motions
+    energies = total(matrix.comm, motions.T @ matrix.multiply_bundle(bundle)[:, :6])
+    ratios, mixtures = eigh(energies, total(matrix.comm, motions.T @ (matrix.diagonal[:, None] * motions)))
+    return mixtures[:, np.abs(ratios) < _UNRESISTED].T @ motions.T

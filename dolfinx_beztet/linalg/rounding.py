@@ -1,0 +1,23 @@
+"""When rounding spoils a solution.
+
+A displacement's energy is a small difference of large terms if it is far below what the diagonal alone would give it.
+"""
+
+from dolfinx_beztet.core.errors import SolverError
+
+NOT_DEFINITE = (
+    "The system is singular, or not positive definite, as far as rounding can tell. "
+    "Check that the supports hold the part, that the material is possible and that no cell is inverted."
+)
+_UNRESOLVED = 1e-16
+
+
+class SingularError(SolverError):
+    """The matrix is singular as far as rounding can tell. Whoever has posed the problem may know why."""
+
+
+def rounding_error(energy: float, diagonal_energy: float, tolerable: float) -> float:
+    """A rough bound on the relative error of the energy. Raises SingularError beyond `tolerable`."""
+    if not tolerable * energy > _UNRESOLVED * diagonal_energy:
+        raise SingularError(NOT_DEFINITE)
+    return _UNRESOLVED * diagonal_energy / energy

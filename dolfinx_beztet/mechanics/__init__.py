@@ -1,0 +1,1 @@
+"""Linear elasticity and heat conduction on a Bézier mesh, and their responses."""

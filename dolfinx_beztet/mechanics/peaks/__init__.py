@@ -1,0 +1,1 @@
+"""The largest value of a field, and where stress is read."""

@@ -1,0 +1,125 @@
+"""The singular places on a mesh, and the cells that are too large to resolve the stress beside them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dolfinx_beztet.bezier.lattice import cell_sizes, node_places, on_edges, on_faces
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.bezier.sampling import cell_nodes, node_sums
+from dolfinx_beztet.design.surface.proximity import Proximity
+from dolfinx_beztet.mechanics.peaks.singular import SingularEdge, singular_edges
+from dolfinx_beztet.mechanics.terms.sites import face_nodes
+from dolfinx_beztet.statement.conditions import Condition, Load, Support
+from dolfinx_beztet.statement.patches import pieces_of
+
+# Of a cell's distances from a singular place, the largest over the least. Up to here it reads the stress within a
+# few percent, and beyond it up to a half too high.
+_WIDEST_SPAN = 2.5
+_FINE = 0.5  # of the corner distance: cells of this size on a singular place resolve the stress beside it
+_GRADING = 3.0  # of the largest cells on a place: within so many, a fine stretch tells more than rough cells do
+_NEAR = 3.0  # corner distances, within which the stress falls steeply
+
+
+@dataclass(frozen=True)
+class SingularPlace:
+    cause: str
+    edge: int | None  # none for the rim of a patch
+
+    def __str__(self) -> str:
+        return self.cause if self.edge is None else f"edge {self.edge}, {self.cause}"
+
+
+class Corners:
+    """Under supports and loads that act together. The places follow the mesh as it moves. Collective.
+
+    Attributes:
+        distance: Stress is read no nearer to them.
+        is_rough: Which owned cells are too large for their distance from one, as the mesh was generated.
+        is_near: Which nodes of the owned cells lie in a rough cell, or where the stress falls steeply.
+        is_represented: Which nodes of rough cells lie beside a stretch of their nearest place that has fine cells.
+    """
+
+    def __init__(self, bezier: BezierMesh, supports: Sequence[Support], loads: Sequence[Load], distance: float) -> None:
+        self._bezier, self._comm, self.distance = bezier, bezier.mesh.comm, distance
+        generated = node_places(bezier, bezier.generated_points)
+        found = [
+            *_along_edges(bezier, singular_edges(bezier.part, supports, loads), generated),
+            *_along_rims(bezier, [item for item in (*supports, *loads) if item.binds_nodes and item.patches]),
+        ]
+        self.places = [place for place, _ in found]
+        self._segments = np.vstack([np.empty((0, 2), dtype=int), *(segments for _, segments in found)])
+        owners = np.repeat(np.arange(len(found)), [len(segments) for _, segments in found])
+        self._owners = np.concatenate(self._comm.allgather(owners))
+        self._classify(generated)
+
+    def lines(self, places: np.ndarray) -> Proximity | None:
+        """With the nodes at these places. None if nothing is singular."""
+        segments = np.vstack(self._comm.allgather(places[self._segments]))
+        return Proximity(segments, self.distance) if len(segments) else None
+
+    def owners(self, segments: np.ndarray) -> np.ndarray:
+        """The index in `places` of these segments of the `lines`."""
+        return self._owners[segments]
+
+    def _classify(self, generated: np.ndarray) -> None:
+        own = cell_nodes(self._bezier)
+        self.is_rough = np.zeros(len(own), dtype=bool)
+        self.is_near, self.is_represented = np.zeros((2, *own.shape), dtype=bool)
+        if (lines := self.lines(generated)) is None:
+            return
+        # The odd shift decides between two places that are equally near, as rounding must not.
+        distances, segments, feet = lines.nearest(generated + 1e-4 * self.distance * np.array([0.31, 0.57, 0.76]))
+        distances, owners, feet = distances[own], self.owners(segments)[own], feet[own]
+        self.is_rough = distances.max(axis=1) > _WIDEST_SPAN * distances.min(axis=1)
+        in_rough = np.broadcast_to(self.is_rough[:, None], own.shape)
+        self.is_near = (node_sums(self._bezier, in_rough.astype(float)) > 0) | (distances < _NEAR * self.distance)
+
+        sizes = np.broadcast_to(cell_sizes(generated[own[:, :4]])[:, None], own.shape)
+        is_on = distances < 0.01 * self.distance
+        is_fine = is_on & (sizes < _FINE * self.distance)
+        fine = np.vstack(self._comm.allgather(np.column_stack([owners[is_fine], feet[is_fine]])))
+        largest = np.zeros(len(self.places))
+        np.maximum.at(largest, owners[is_on], sizes[is_on])
+        largest = np.max(self._comm.allgather(largest), axis=0)
+        for owner in np.unique(fine[:, 0]).astype(int):
+            is_own = in_rough & (owners == owner)
+            reaches = KDTree(fine[fine[:, 0] == owner, 1:]).query(feet[is_own])[0]
+            self.is_represented[is_own] = reaches < _GRADING * np.maximum(sizes[is_own], largest[owner])
+
+
+def _along_edges(
+    bezier: BezierMesh, edges: Sequence[SingularEdge], generated: np.ndarray
+) -> Iterator[tuple[SingularPlace, np.ndarray]]:
+    """Each place with its segments of this rank's nodes. A pole is a segment of no length."""
+    segments, numbers = on_edges(bezier, [edge.number for edge in edges])
+    for edge in edges:
+        own = segments[numbers == edge.number]
+        if bezier.part.edge(edge.number).is_degenerate:
+            vertices = bezier.boundary.vertices
+            reach = 2 * bezier.part.tolerance + 1e-6 * bezier.part.diagonal
+            own = vertices[np.linalg.norm(generated[vertices] - edge.shape.points[0], axis=1) < reach, None].repeat(
+                2, 1
+            )
+        elif not edge.is_singular.all():
+            own = own[edge.is_singular[KDTree(edge.shape.points).query(generated[own].mean(axis=1))[1]]]
+        yield SingularPlace(edge.cause, edge.number), own
+
+
+def _along_rims(bezier: BezierMesh, patched: Sequence[Condition]) -> Iterator[tuple[SingularPlace, np.ndarray]]:
+    """A held patch ends at the outermost of the nodes that it holds."""
+    for condition in patched:
+        held: dict[int, list[np.ndarray]] = {piece.face: [] for piece in pieces_of(bezier.part, condition.patches)}
+        for face, is_taken in face_nodes(bezier, condition):
+            held[face].append(bezier.boundary.faces[face][is_taken])
+        rims = []
+        for face, nodes in held.items():
+            triangles = on_faces(bezier, [face])[0]
+            is_held = np.isin(triangles, np.concatenate(nodes))
+            is_cut = is_held.any(axis=1) & ~is_held.all(axis=1)
+            ends = np.where(is_held, triangles, np.where(is_held, triangles, -1).max(axis=1, keepdims=True))[is_cut]
+            rims.append(np.column_stack([ends.min(axis=1), ends.max(axis=1)]))
+        kind = "held" if isinstance(condition, Support) else "rigid"
+        yield SingularPlace(f"the rim of a {kind} patch", None), np.vstack(rims)

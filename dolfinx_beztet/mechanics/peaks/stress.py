@@ -1,0 +1,87 @@
+"""A peak of stress, and what it reads beside the singular places."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_beztet.bezier.lattice import cell_sizes, node_places
+from dolfinx_beztet.bezier.sampling import cell_nodes
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.peaks.corners import SingularPlace
+from dolfinx_beztet.mechanics.peaks.measures import Measure
+from dolfinx_beztet.mechanics.peaks.peak import Group, Peak
+from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
+
+AT_PEAK = 0.999  # the share of the peak from which a sample is taken to hold it
+_ANY_SHARPNESS = 16.0
+_REACH = 2.0  # mean walls: beyond, a singular place is not felt
+_BESIDE = 1.05  # corner distances
+
+
+@dataclass(frozen=True)
+class CornerSamples:
+    """The samples at the corner distance from one singular place, and those of its rough cells. Highest first."""
+
+    place: SingularPlace
+    shares: np.ndarray  # of the peak
+    distances: np.ndarray  # from the place
+    feet: np.ndarray  # (k, 3): its nearest points
+    tangents: np.ndarray  # (k, 3): its direction there
+    reaches: np.ndarray  # the sizes of their cells, up to that of the singular field
+    is_rough: np.ndarray  # see Corners
+    is_represented: np.ndarray
+    is_excluded: np.ndarray  # whether `exclude` leaves the foot out
+
+
+class PeakStress(Peak):
+    """A peak of any measure of stress, no nearer than the corner distance to a singular place."""
+
+    def __init__(self, measure: Measure, groups: Sequence[Group], exclude: Selector | None) -> None:
+        super().__init__(measure, groups)
+        self.exclude = exclude
+
+    def floor(self) -> float:
+        floors = [self._measure.floor(*(field.samples() for field in group.fields)) for group in self.groups]
+        return self._comm.allreduce(max(floors), MPI.MAX)
+
+    def beside_corners(self) -> dict[SingularPlace, float]:
+        """The share of the peak that is read beside each singular place that is not excluded, the highest first."""
+        found = {each.place: each.shares[~each.is_excluded].max(initial=0) for each in self.corner_samples(0.0)}
+        return {place: float(found[place]) for place in sorted(found, key=lambda place: -found[place].round(6))}
+
+    def corner_samples(self, least: float) -> list[CornerSamples]:
+        """Those above this share of the peak, in any group. Every rank gets them all."""
+        by_place: dict[SingularPlace, list[np.ndarray]] = {}
+        places = node_places(self._bezier, self._bezier.weighted_points.x.array)
+        sizes = cell_sizes(places[cell_nodes(self._bezier)[:, :4]]).clip(max=_REACH * mean_thickness(self._bezier.part))
+        for group, shares in zip(self.groups, self.shares(), strict=True):
+            corners, layout = group.samples.corners, group.samples.layout
+            if corners is None or (lines := corners.lines(places)) is None:
+                continue
+            is_on_border = np.arange(len(shares)) >= len(shares) - len(layout.cells)
+            rows = np.flatnonzero((shares > least) & (is_on_border | corners.is_rough[layout.owners]))
+            distances, segments, feet = lines.nearest(group.points()[rows])
+            cells = layout.owners[rows]
+            flags = corners.is_rough[cells], layout.is_represented[rows], group.samples.excludes(feet)
+            columns = [corners.owners(segments), shares[rows], distances, sizes[cells], *flags]
+            own = np.column_stack([*columns, feet, lines.tangents(segments)])
+            found = np.vstack(self._comm.allgather(own[flags[0] | (distances < _BESIDE * corners.distance)]))
+            for owner in np.unique(found[:, 0]).astype(int):
+                by_place.setdefault(corners.places[owner], []).append(found[found[:, 0] == owner, 1:])
+        return [self._sorted(place, np.vstack(rows)) for place, rows in by_place.items()]
+
+    def _sorted(self, place: SingularPlace, rows: np.ndarray) -> CornerSamples:
+        # Rounded, so that neither the solver's last digits nor the partition decides the order.
+        keys = np.round(rows[:, [1, 2, 6, 7, 8]] / self._bezier.part.diagonal, 6)
+        rows = rows[np.lexsort([*keys.T, -rows[:, 0].round(3)])]
+        shares, distances, sizes = rows[:, :3].T
+        return CornerSamples(place, shares, distances, rows[:, 6:9], rows[:, 9:], sizes, *(rows[:, 3:6].T > 0))
+
+
+def stresses_in(response: Response) -> list[PeakStress]:
+    """The peak stresses that it is made of. Collective."""
+    terms = response.terms(_ANY_SHARPNESS) if response.is_peak else []
+    return [term for _, term in terms if isinstance(term, PeakStress)]

@@ -1,0 +1,47 @@
+"""The stress of a load case at the nodes of every cell, and its gradient, without generated code."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from dolfinx_beztet.bezier.adjoint.solution import Adjoints, Derivatives, accumulate, reverse_sweep
+from dolfinx_beztet.bezier.sampling import Field, SampleSum
+from dolfinx_beztet.mechanics.problems.load_case import LoadCase
+
+_UNFELT = 1e-14  # of the largest weight: a cell with none above this adds only rounding
+
+
+def stress_field(case: LoadCase) -> Field:
+    """A heated case's stress depends on its temperature too, which takes a form."""
+    return _UnheatedStress(case) if case.temperature is None else Field(case, case.stress, case.name)
+
+
+class _UnheatedStress(Field):
+    def __init__(self, case: LoadCase) -> None:
+        super().__init__(case, case.stress, case.name)
+        self.load_case = case
+
+    @property
+    def _sampler(self) -> Callable[[], np.ndarray]:
+        return self.load_case.stress_samples
+
+    @staticmethod
+    def summed(fields: Sequence[Field]) -> SampleSum:
+        return _StressSum()
+
+
+class _StressSum(SampleSum):
+    def __init__(self) -> None:
+        self._adjoints: Adjoints = {}
+
+    def total_gradient(self, weighed: Iterable[tuple[Field, np.ndarray]]) -> np.ndarray:
+        direct = []
+        derivatives: Derivatives = {}
+        for field, weights in weighed:
+            assert isinstance(field, _UnheatedStress)
+            case, sizes = field.load_case, np.abs(weights).max(axis=(1, 2, 3), initial=0)
+            felt = np.flatnonzero(sizes > _UNFELT * sizes.max(initial=0))
+            by_displacement, by_points = case.cells.stress_derivatives(case.update(), felt, weights[felt])
+            accumulate(derivatives, {case: by_displacement})
+            direct.append(by_points)
+        return np.sum(direct, axis=0) + reverse_sweep(derivatives, self._adjoints)

@@ -1,0 +1,1 @@
+"""The static problems of a held, loaded and heated part."""

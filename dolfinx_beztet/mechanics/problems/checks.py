@@ -1,0 +1,60 @@
+"""What can be refused of a part's conditions before there is a mesh."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.mechanics.problems.heat import check_conduction, check_heat
+from dolfinx_beztet.mechanics.terms.loads import check_load, check_mass
+from dolfinx_beztet.mechanics.terms.supports import check_held, check_support
+from dolfinx_beztet.statement.cases import UNNAMED, Conditions
+from dolfinx_beztet.statement.conditions import Material
+from dolfinx_beztet.statement.temperatures import check_temperatures
+
+
+def check_conditions(part: Part, material: Material, conditions: Conditions) -> None:
+    """Raises the first fault. A case file makes the same checks one by one, to list them all."""
+    for support in conditions.supports:
+        check_support(part, support)
+    for load in conditions.loads:
+        check_load(part, load, material)
+    for mass in conditions.masses:
+        check_mass(part, mass)
+    for heat in conditions.heats:
+        check_heat(part, heat, material)
+    check_temperatures(material, conditions)
+    check_each_case_held(part, material, conditions)
+    check_each_case_conducts(part, material, conditions)
+
+
+def check_each_case_held(part: Part, material: Material | None, conditions: Conditions) -> None:
+    checked = []
+    for case in conditions.basic_names:
+        supports = conditions.supports_in(case)
+        if list(supports) not in checked:
+            checked.append(list(supports))
+            with _naming(case, any(support.cases for support in conditions.supports)):
+                check_held(part, list(supports.values()))
+    if material is not None and conditions.masses and any(support.is_inertia for support in conditions.supports):
+        material.density_for("Inertia relief with a mass")
+
+
+def check_each_case_conducts(part: Part, material: Material | None, conditions: Conditions) -> None:
+    if not conditions.heats:
+        return
+    if material is not None and conditions.names:
+        material.thermal_modulus_for("Heat")
+    for case in conditions.basic_names or conditions.heated_cases():
+        with _naming(case, any(heat.cases for heat in conditions.heats)):
+            check_conduction(part, conditions.heats_in(case))
+
+
+@contextmanager
+def _naming(case: str, do_cases_differ: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not do_cases_differ:
+            raise
+        raise InputError(f'In the load case "{case or UNNAMED}": {error}') from error

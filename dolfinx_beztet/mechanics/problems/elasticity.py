@@ -1,0 +1,132 @@
+"""Linear elasticity of a held and loaded part, and the responses that engineers ask about."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+
+from dolfinx_beztet.bezier.sampling import Field
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.modes.vibration import Vibration
+from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance, corner_distance
+from dolfinx_beztet.mechanics.peaks.corners import Corners
+from dolfinx_beztet.mechanics.peaks.peak import Group
+from dolfinx_beztet.mechanics.peaks.samples import Samples
+from dolfinx_beztet.mechanics.peaks.stress_field import stress_field
+from dolfinx_beztet.mechanics.problems.load_case import LoadCase
+from dolfinx_beztet.mechanics.problems.prestress import Mass, Prestress
+from dolfinx_beztet.mechanics.problems.statics import Statics
+from dolfinx_beztet.mechanics.responses import KINDS, Setup
+from dolfinx_beztet.mechanics.responses.stress import StressKind
+
+_YIELD_SLACK = 1.01
+
+
+class Elasticity(Statics):
+    """The static, vibrating and buckling part on one mesh. It solves when asked, and again after the mesh has moved.
+
+    Every method is collective. Each kind of response is a method, such as `stress(on=None, exclude=None, case=None)`.
+
+    Args:
+        bezier: The mesh.
+        material: One for the whole part.
+        supports: They must stop every rigid motion, or be an inertia relief.
+        loads: Their `case` groups them into load cases.
+        masses: Masses without stiffness.
+        petsc_options: For a PETSc solver in place of the built-in preconditioner.
+        heats: Conditions of steady conduction, whose temperature strains the part.
+        combinations: Further load cases, as sums of the others.
+        corner_distance: Stress is read no nearer to a singular place. By default a quarter of the part's walls.
+    """
+
+    def __init__(self, *arguments: Any, corner_distance: float | None = None, **keys: Any) -> None:
+        if corner_distance is not None and not 0 < corner_distance < np.inf:
+            raise InputError(f"corner_distance = {corner_distance} is impossible. Give a length above zero.")
+        self.given_corner_distance = corner_distance
+        self._corners: dict[str, Corners] = {}
+        self._samples: dict[tuple[Corners, str], Samples] = {}
+        super().__init__(*arguments, **keys)
+
+    @cached_property
+    def corner_distance(self) -> CornerDistance:
+        """The one in use: that which was given, or the default of the mesh's solid."""
+        return corner_distance(self.bezier.part, self.conditions, self.given_corner_distance)
+
+    def stress_group(self, cases: Sequence[LoadCase], on: Selector | None, exclude: Selector | None) -> Group:
+        """The stresses of these load cases, read away from the places that are singular in any of them."""
+        return Group([self.stress_field(case) for case in cases], lambda: self._stress_samples(cases, on, exclude))
+
+    def _stress_samples(self, cases: Sequence[LoadCase], on: Selector | None, exclude: Selector | None) -> Samples:
+        conditions, distance = self.conditions, self.corner_distance.value
+        supports = {name: item for case in cases for name, item in conditions.supports_in(case.name).items()}
+        loads = [load for case in cases for _, load in conditions.loads_in(case.name)]
+        loads = [load for load in loads if load.rigid or load.selection(self.bezier.part).edges]
+        key = repr([*supports, *((load.on, load.within, load.rigid) for load in loads)])
+        if key not in self._corners:
+            self._corners[key] = Corners(self.bezier, list(supports.values()), loads, distance)
+        corners, place = self._corners[key], repr((on, exclude))
+        if (corners, place) not in self._samples:
+            self._samples[corners, place] = Samples(self.bezier, on, exclude, lambda: distance, corners)
+        return self._samples[corners, place]
+
+    @cached_property
+    def stress_field(self) -> Callable[[LoadCase], Field]:
+        """Made once for each load case, so that all responses share its samples."""
+        return cache(stress_field)
+
+    @cached_property
+    def prestress(self) -> Callable[[str], Prestress]:
+        """Made once for each load case."""
+        return cache(lambda case: Prestress(self.pick(case)[0], lambda: self._mass))
+
+    @cached_property
+    def vibration(self) -> Callable[[str | None], Vibration]:
+        """Made once for the part at rest, and for each load case that prestresses it."""
+
+        def create(case: str | None) -> Vibration:
+            preload = None if case is None else self.prestress(case)
+            return Vibration(self.bezier, self.stiffness(case), self._mass, preload)
+
+        return cache(create)
+
+    @cached_property
+    def _mass(self) -> Mass:
+        return Mass(self.bezier, self.material.density_for("A frequency"), self.conditions.masses)
+
+    def frequencies(self, count: int, case: str | None = None) -> np.ndarray:
+        """The lowest natural frequencies in Hz, without the rigid modes; at rest, or prestressed by a load case."""
+        return self.vibration(case).frequencies(count)
+
+    def mode_shapes(self, count: int, case: str | None = None) -> list[fem.Function]:
+        """The modes of those frequencies, normalised by mass."""
+        return self.vibration(case).shapes(count)
+
+    def warnings(self) -> list[str]:
+        """The `doubts`, and each load case whose stress on this mesh is above yield."""
+        warnings, strength = self.doubts(), self.material.yield_
+        for name in self.cases:
+            if strength and (stress := StressKind(case=name).build(self).value()) > _YIELD_SLACK * strength:
+                case = f' in load case "{name}"' if name else ""
+                text = f"The peak stress{case} is {stress:.4g}, above the material's yield strength of {strength:.4g}."
+                warnings.append(Notice("above-yield", f"{text} Lower the loads, or strengthen the part.", "fail"))
+        return warnings
+
+    def __getattr__(self, name: str) -> Callable[..., Response]:
+        if name not in KINDS:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+        def respond(*arguments: Any, **keys: Any) -> Response:
+            kind = KINDS[name](*arguments, **keys)
+            kind.check(Setup(self.bezier.part, self.material, self.conditions))
+            return kind.build(self)
+
+        respond.__doc__, respond.__wrapped__ = KINDS[name].label, KINDS[name]  # type: ignore[attr-defined]
+        return respond
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *KINDS]

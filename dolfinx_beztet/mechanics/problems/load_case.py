@@ -1,0 +1,311 @@
+"""The displacement under one load case, or under a sum of them, with its adjoint."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from dolfinx_beztet.bezier.adjoint.solution import Adjoints, Derivatives, Solution
+from dolfinx_beztet.bezier.integral import owned
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.bezier.nodes import fill
+from dolfinx_beztet.bezier.sampling import Sampler
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.linalg.native.cells import ElasticCells
+from dolfinx_beztet.mechanics.problems.heat import Temperature, ThermalStrain
+from dolfinx_beztet.mechanics.problems.stiffness import Operator, Stiffness
+from dolfinx_beztet.mechanics.terms.loads import load_terms
+from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane, find_mirrors
+from dolfinx_beztet.mechanics.terms.rigid import turning_gradient
+from dolfinx_beztet.mechanics.terms.sites import constant
+from dolfinx_beztet.mechanics.terms.supports import hold
+from dolfinx_beztet.mechanics.terms.term import Term, hooke
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.conditions import Load, Material
+
+
+class Loading:
+    """What all load cases of one mesh share, so that a load is compiled once however many cases have it."""
+
+    def __init__(self, bezier: BezierMesh, material: Material, conditions: Conditions) -> None:
+        self.bezier, self.conditions = bezier, conditions
+        self.lame = constant(bezier, material.lame)
+        self.thermal = ThermalStrain(bezier, material) if conditions.is_heated and conditions.names else None
+        self.cases: list[BasicCase] = []  # as they are made
+        self._virtual = fem.Function(bezier.functionspace((3,)))
+        self._mirrors: dict[tuple[str, ...], tuple[MirrorPlane, ...]] = {}
+        self._terms: dict[str, list[tuple[Load, list[Term]]]] = {name: [] for name in conditions.basic_names}
+        for load in (load for load in conditions.loads if load.temperature is None):
+            made: dict[tuple[MirrorPlane, ...], list[Term]] = {}
+            for name in filter(load.acts_in, conditions.basic_names):
+                if (mirrors := self.mirrors(name)) not in made:
+                    made[mirrors] = load_terms(bezier, load, material, conditions.masses, mirrors)
+                self._terms[name].append((load, made[mirrors]))
+
+    def mirrors(self, case: str | None) -> tuple[MirrorPlane, ...]:
+        """The mirror planes of a basic load case; for None, those that hold in all. Collective."""
+        holding = self.conditions.supports_in(case)
+        if (key := tuple(holding)) not in self._mirrors:
+            self._mirrors[key] = find_mirrors(self.bezier, list(holding.values()), self.conditions.supports)
+        return self._mirrors[key]
+
+    def _acting(self, case: str) -> list[Term]:
+        return [term for _, terms in self._terms[case] for term in terms]
+
+    def remote_forces(self, case: str) -> list[tuple[Load, Term]]:
+        """Those of a basic load case, each with the term of its tractions."""
+        return [(load, terms[0]) for load, terms in self._terms[case] if load.force is not None and load.at is not None]
+
+    def forces(self, case: str) -> np.ndarray:
+        """Of a basic load case, without those of its temperature. Collective."""
+        forces, test = np.zeros_like(owned(self._virtual.x)), ufl.TestFunction(self._virtual.function_space)
+        for term in self._acting(case):
+            term.refresh()
+            forces += term.integral(test).vector()
+        return forces
+
+    def work_gradient(self, case: str, displacement: np.ndarray) -> np.ndarray:
+        """The shape gradient of their work on a fixed displacement. Collective."""
+        fill(self._virtual, displacement)
+        nothing = np.zeros((len(displacement) // 3, 3))
+        return sum((term.shape_gradient(self._virtual) for term in self._acting(case)), nothing)
+
+
+class LoadCase(Solution):
+    """The displacement of a load case. Every method is collective, and vectors hold the owned coefficients.
+
+    `stress` is ordinary UFL of the displacement and the `temperature`. `parts` are the basic cases that it sums, with
+    their factors, and `spins` its angular velocities with the factors on their squares.
+    """
+
+    parts: Mapping["BasicCase", float]
+
+    def __init__(self, name: str, loading: Loading, temperature: Temperature | None) -> None:
+        super().__init__(loading.bezier, fem.Function(loading.bezier.functionspace((3,)), name="displacement"))
+        self.name, self.temperature, self._loading = name, temperature, loading
+        self.stress = hooke(loading.lame, self.function)
+        if loading.thermal is not None and temperature is not None:
+            self.stress -= loading.thermal.pressure(temperature.function) * ufl.Identity(3)
+        loads = loading.conditions.loads_in(name)
+        self.loads = [load for _, load in loads]
+        self.spins = [(np.array(load.spin, dtype=float), factor) for factor, load in loads if load.spin is not None]
+        self.rounding = 0.0  # the relative error that it may have left in the energy
+
+    def _inputs(self) -> tuple[int, ...]:
+        if self.temperature is not None:
+            self.temperature.update()
+        return super()._inputs()
+
+    @property
+    def stiffness(self) -> Stiffness:
+        self._loading.conditions.check_one_stiffness(self.name)
+        return next(iter(self.parts)).stiffness
+
+    def stress_samples(self) -> np.ndarray:
+        """At the nodes of each owned cell: (cells, nodes, 3, 3)."""
+        displacement = self.update()
+        return self.cells.stresses(displacement) if self.temperature is None else self._heated_stress()
+
+    @cached_property
+    def _heated_stress(self) -> Sampler:
+        return Sampler(self.bezier, self.stress)
+
+    @property
+    def cells(self) -> ElasticCells:
+        return next(iter(self.parts)).stiffness.elastic_term.cells
+
+    @staticmethod
+    def reverse_together(derivatives: Derivatives, adjoints: Adjoints) -> np.ndarray:
+        """With one solve for all cases of one stiffness."""
+        gradients, by_stiffness = [], defaultdict(list)
+        for case, derivative in derivatives.items():
+            assert isinstance(case, LoadCase)
+            if case not in adjoints:
+                adjoints[case] = fem.Function(case.function.function_space)
+            if len(stiffnesses := {part.stiffness for part in case.parts}) == 1:
+                by_stiffness[stiffnesses.pop()].append(case)
+            else:
+                gradients.append(case.sensitivity(derivative, adjoints[case]))
+        for stiffness, cases in by_stiffness.items():
+            stiffness.solve_all(
+                [derivatives[case] for case in cases], [adjoints[case] for case in cases], are_summed=True
+            )
+            for case in cases:
+                solved = derivatives[case], owned(adjoints[case].x)
+                gradients += [factor * part.adjoint_gradient(*solved) for part, factor in case.parts.items()]
+        return np.sum(gradients, axis=0)
+
+    @abstractmethod
+    def work(self) -> float:
+        """u·K u: the work of the loads, of the temperature's forces and of the reactions to imposed displacements."""
+
+    @abstractmethod
+    def work_gradient(self) -> np.ndarray: ...
+
+    def _dot(self, first: np.ndarray, second: np.ndarray) -> float:
+        return float(total(self.bezier.mesh.comm, first @ second))
+
+
+class BasicCase(LoadCase):
+    """Loads that act together on one stiffness.
+
+    `applied` are their nodal forces, those of the temperature too, and `imposed` is the supports' displacement.
+    """
+
+    def __init__(self, name: str, loading: Loading, temperature: Temperature | None, stiffness: Stiffness) -> None:
+        super().__init__(name, loading, temperature)
+        self.parts, self._stiffness = {self: 1.0}, stiffness
+        self.supports, self.remote_forces = loading.conditions.supports_in(name), loading.remote_forces(name)
+        self._unimposed, self._adjoint = (fem.Function(self.function.function_space) for _ in range(2))
+        self.applied = np.zeros_like(owned(self.function.x))
+        self.load_size = 0.0  # the length of the vector that was solved for
+        self.imposed = self._imposed_displacement()
+        self._revision = -1  # of the mesh on which `_unimposed` was solved
+        loading.cases.append(self)
+
+    @property
+    def stiffness(self) -> Stiffness:
+        return self._stiffness
+
+    def _imposed_displacement(self) -> np.ndarray | None:
+        if not any(support.is_displaced for support in self.supports.values()):
+            return None
+        imposed = hold(self.bezier, list(self.supports.values()))[1]
+        if self.bezier.mesh.comm.allreduce(int(imposed[self._stiffness.rigid_faces.is_tied].any())):
+            raise InputError("A rigid face touches a support with a displacement. Keep them apart, or remove `rigid`.")
+        return imposed.ravel()[: len(self.applied)]
+
+    @property
+    def _thermal(self) -> tuple[ThermalStrain, Temperature] | None:
+        thermal, temperature = self._loading.thermal, self.temperature
+        return (thermal, temperature) if thermal and temperature and temperature.sources else None
+
+    def _forces(self) -> np.ndarray:
+        """What is solved for."""
+        stiffness = self._stiffness
+        self.applied = self._loading.forces(self.name)
+        if heated := self._thermal:
+            heated[1].update()
+            self.applied += heated[0].forces(heated[1])
+        with stiffness.explaining():
+            forces = self.applied if self.imposed is None else self.applied - stiffness.multiply(self.imposed)
+        self.load_size = self._dot(forces, forces) ** 0.5
+        return forces
+
+    def _solve(self) -> None:
+        stiffness = self._stiffness
+        if self._revision != self.bezier.revision:  # several cases cost little more than one
+            alike = [case for case in self._loading.cases if case.stiffness is stiffness]
+            stiffness.solve_all([case._forces() for case in alike], [case._unimposed for case in alike])
+            for case in alike:
+                case.rounding, case._revision = stiffness.system().rounding, self.bezier.revision
+        imposed = 0 if self.imposed is None else stiffness.elastic(self.imposed)
+        fill(self.function, owned(self._unimposed.x) + imposed)
+
+    def constraint_forces(self) -> np.ndarray:
+        """What the rigid supports and the rigid faces exert on the nodes."""
+        return self._stiffness.multiply(owned(self.update().x)) - self._stiffness.balanced(self.applied)
+
+    def sensitivity(self, derivative: np.ndarray, adjoint: fem.Function) -> np.ndarray:
+        self._stiffness.solve(derivative, adjoint)
+        return self.adjoint_gradient(derivative, owned(adjoint.x))
+
+    def adjoint_gradient(self, derivative: np.ndarray, adjoint: np.ndarray) -> np.ndarray:
+        """`sensitivity`, for an adjoint that is solved already."""
+        return self.residual_gradient(adjoint) + self._constraint_gradient(derivative, adjoint)
+
+    def _constraint_gradient(self, derivative: np.ndarray, adjoint: np.ndarray) -> np.ndarray | float:
+        stiffness = self._stiffness
+        if not (stiffness.rigid_motions or stiffness.rigid_faces.exist):
+            return 0.0
+        return stiffness.constraint_gradient(owned(self.function.x), derivative - stiffness.multiply(adjoint))
+
+    def residual_gradient(self, virtual: np.ndarray, spared: float = 0.0) -> np.ndarray:
+        """The shape gradient of v·(f - K u) + `spared` u·K u, with u held. On rigid faces v is and stays rigid."""
+        stiffness, u = self._stiffness, owned(self.function.x)
+        elastic = stiffness.elastic(virtual)
+        gradient = self._loading.work_gradient(self.name, elastic) - stiffness.shape_gradient(u, virtual - spared * u)
+        if heated := self._thermal:
+            gradient += heated[0].work_gradient(heated[1], elastic)
+        if stiffness.rigid_faces.exist:
+            gradient -= stiffness.rigid_faces.shape_gradient(virtual, self.constraint_forces())
+        if (relief := stiffness.relief) is not None:
+            # The acceleration changes so that the loads stay balanced, about arms that change too.
+            gradient -= relief.inertia_gradient(self.applied, elastic)
+            gradient -= turning_gradient(self.bezier, relief.rigid_motion(virtual), relief.balanced(self.applied))
+        return gradient
+
+    def work(self) -> float:
+        u = owned(self.update().x)
+        stiffness = self._stiffness
+        return self._dot(u, stiffness.balanced(self.applied) if self.imposed is None else stiffness.multiply(u))
+
+    def work_gradient(self) -> np.ndarray:
+        u = owned(self.update().x)
+        if self.imposed is None:
+            return self.residual_gradient(2 * u, spared=1)
+        self._stiffness.solve(2 * self.applied, self._adjoint)
+        adjoint = owned(self._adjoint.x)
+        derivative = 2 * self._stiffness.multiply(u)
+        return self.residual_gradient(adjoint, spared=1) + self._constraint_gradient(derivative, adjoint)
+
+
+class CombinedCase(LoadCase):
+    """A sum of basic cases. It needs no solve of its own, and one adjoint for each stiffness among them.
+
+    `energy` is the stiffness of the part and of the mounts that all of them have.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        loading: Loading,
+        temperature: Temperature | None,
+        parts: Mapping[BasicCase, float],
+        energy: Operator,
+    ) -> None:
+        super().__init__(name, loading, temperature)
+        self.parts, self._energy = parts, energy
+        self._adjoint = fem.Function(self.function.function_space)
+
+    def _solve(self) -> None:
+        self.function.x.array[:] = sum(factor * part.update().x.array for part, factor in self.parts.items())
+        self.rounding = max(part.rounding for part in self.parts)
+
+    def sensitivity(self, derivative: np.ndarray, adjoint: fem.Function) -> np.ndarray:
+        gradient = np.zeros((len(derivative) // 3, 3))
+        for stiffness in dict.fromkeys(part.stiffness for part in self.parts):
+            stiffness.solve(derivative, adjoint)
+            for part, factor in self.parts.items():
+                if part.stiffness is stiffness:
+                    gradient += factor * part.adjoint_gradient(derivative, owned(adjoint.x))
+        return gradient
+
+    def _forces(self) -> np.ndarray:
+        u = owned(self.update().x)
+        self._energy.refresh()
+        return self._energy.multiply(u)
+
+    def work(self) -> float:
+        return self._dot(self._forces(), owned(self.function.x))
+
+    def work_gradient(self) -> np.ndarray:
+        through_parts, u = self.sensitivity(2 * self._forces(), self._adjoint), owned(self.function.x)
+        return through_parts + self._energy.shape_gradient(u, u)
+
+
+class Compliance(Response):
+    def __init__(self, cases: Sequence[LoadCase]) -> None:
+        self._cases = cases
+
+    def value(self) -> float:
+        return sum(case.work() for case in self._cases)
+
+    def gradient(self, sharpness: float = 0.0) -> np.ndarray:
+        return np.sum([case.work_gradient() for case in self._cases], axis=0)

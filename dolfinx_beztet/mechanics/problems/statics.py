@@ -1,0 +1,230 @@
+"""A held, loaded and heated part on one mesh: its load cases, their fields and their reactions."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import ArrayLike
+from ufl.classes import Expr
+
+from dolfinx_beztet.bezier.adjoint import Solution
+from dolfinx_beztet.bezier.adjoint.watching import note
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.problems.checks import check_conditions
+from dolfinx_beztet.mechanics.problems.doubts import changed_load_warnings, large_motion_warnings
+from dolfinx_beztet.mechanics.problems.heat import Conduction, GivenTemperature, Temperature
+from dolfinx_beztet.mechanics.problems.load_case import BasicCase, CombinedCase, LoadCase, Loading
+from dolfinx_beztet.mechanics.problems.reactions import Bearers, Reaction, ReactionForce
+from dolfinx_beztet.mechanics.problems.stiffness import Operator, Stiffness
+from dolfinx_beztet.mechanics.terms.mirrors import cutting
+from dolfinx_beztet.mechanics.terms.rigid import about_origin, resultant
+from dolfinx_beztet.mechanics.terms.sites import Site, coarse_patch_warnings, constant
+from dolfinx_beztet.mechanics.terms.supports import check_movable
+from dolfinx_beztet.mechanics.terms.term import along
+from dolfinx_beztet.statement.cases import Conditions
+from dolfinx_beztet.statement.conditions import AttachedMass, Combination, Heat, Load, Material, Support
+from dolfinx_beztet.statement.patches import split_patches
+
+# Loads that balance by themselves have no resultant to judge an imbalance by. This share of their size stands in.
+_LEAST_RESULTANT = 1e-3
+
+
+class Statics:
+    """It solves when asked, and again after the mesh has moved. Every method is collective.
+
+    `cases` names the load cases, combinations last. Those that are held alike share one matrix.
+    """
+
+    def __init__(
+        self,
+        bezier: BezierMesh,
+        material: Material,
+        supports: Sequence[Support] = (),
+        loads: Sequence[Load] = (),
+        masses: Sequence[AttachedMass] = (),
+        petsc_options: Mapping[str, Any] | None = None,
+        heats: Sequence[Heat] = (),
+        combinations: Sequence[Combination] = (),
+    ) -> None:
+        self.bezier, self.material, self._petsc_options = bezier, material, petsc_options
+        self.conditions = conditions = Conditions(supports, loads, masses, heats, combinations)
+        self.cases = conditions.names
+        check_conditions(bezier.part, material, conditions)
+        check_movable(bezier.part, bezier.moving_faces, supports)
+        self._patch_warnings = [
+            warning for key, item in conditions.keyed.items() for warning in coarse_patch_warnings(bezier, item, key)
+        ]
+        self.loading = Loading(bezier, material, conditions)
+        self.lame = self.loading.lame
+        self._stiffnesses: dict[str, Stiffness] = {}
+        self._bearers: dict[Stiffness, Bearers] = {}
+        self._sources: dict[str, Solution] = {}
+        self._doubts: dict[str, tuple[int, list[str]]] = {}  # of each load case, with the mesh's revision
+        self._temperatures: dict[frozenset[tuple[Solution, float]], Temperature] = {}
+        self._basic = {
+            name: BasicCase(name, self.loading, self._temperature(name), self._held_as(name))
+            for name in conditions.basic_names
+        }
+        self._solutions: dict[str, LoadCase] = {**self._basic}
+        self._solutions |= {item.name: self._combine(item.name) for item in combinations}
+        note(self)
+
+    def _held_as(self, case: str | None) -> Stiffness:
+        conditions = self.conditions
+        rigid, mirrors = conditions.rigid_loads(case), self.loading.mirrors(case)
+        joints = {repr((load.on, mirror.faces)) for load in rigid for mirror in cutting(self.bezier, load, mirrors)}
+        key = repr((conditions.restraint(case), sorted(joints)))
+        if key not in self._stiffnesses:
+            supports, masses = list(conditions.supports_in(case).values()), conditions.masses
+            stiffness = Stiffness(self.bezier, self.material, supports, rigid, masses, self._petsc_options, mirrors)
+            self._stiffnesses[key], self._bearers[stiffness] = stiffness, Bearers(self.bezier, stiffness)
+        return self._stiffnesses[key]
+
+    def _combine(self, name: str) -> CombinedCase:
+        parts = {self._basic[basic]: factor for basic, factor in self.conditions.factors(name).items()}
+        first, *others = (part.stiffness for part in parts)
+        energy: Operator = first
+        if not self.conditions.has_one_stiffness(name):
+            shared = [i for i in first.mounts if all(first.supports[i] in other.supports for other in others)]
+            energy = Operator(self.bezier, [first.elastic_term, *(first.mounts[i] for i in shared)])
+        return CombinedCase(name, self.loading, self._temperature(name), parts, energy)
+
+    def _temperature(self, case: str) -> Temperature | None:
+        """Once anything is heated every case has one, so that all their forms are alike."""
+        conditions, sources = self.conditions, dict[Solution, float]()
+        if not conditions.is_heated:
+            return None
+        for name, factor in (conditions.factors(case) if self.cases else {case: 1.0}).items():
+            given = [load.temperature for load in conditions.loads if load.acts_in(name)]
+            for cause in [conditions.heats_in(name) or None, *given]:
+                if cause is not None:
+                    source = self._source(cause)
+                    sources[source] = sources.get(source, 0.0) + factor
+        key = frozenset(sources.items())
+        if key not in self._temperatures:
+            self._temperatures[key] = Temperature(self.bezier, self.material.reference_temperature, sources)
+        return self._temperatures[key]
+
+    def _source(self, cause: list[Heat] | float | str) -> Solution:
+        if (key := repr(cause)) not in self._sources:
+            if isinstance(cause, list):
+                self._sources[key] = Conduction(self.bezier, self.material.conductivity_for("Heat"), cause)
+            else:
+                self._sources[key] = GivenTemperature(self.bezier, cause)
+        return self._sources[key]
+
+    def pick(self, case: str | None) -> list[LoadCase]:
+        """That load case, or all."""
+        return [self._solutions[name] for name in self.conditions.pick(case)]
+
+    def stiffness(self, case: str | None = None) -> Stiffness:
+        """That of a load case; without one, that of the supports which hold in all, and of no rigid faces."""
+        return self._held_as(None) if case is None else self.pick(case)[0].stiffness
+
+    def solution(self, case: str | None = None) -> fem.Function:
+        """The displacement of a load case, by default the first. A Functional of it gets its adjoint."""
+        return self.pick(case)[0].update()
+
+    def temperatures(self, case: str | None = None) -> list[Solution]:
+        """The distinct temperatures of that load case, or of all that have one."""
+        found = [self._temperature(name) for name in self.conditions.heated_cases(case)]
+        return [temperature for temperature in dict.fromkeys(found) if temperature is not None]
+
+    def probe(self, points: ArrayLike, case: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The displacement (k, 3) and the stress (k, 3, 3) at physical points."""
+        u, temperature = self.solution(case), self.pick(case)[0].temperature
+        gradient = self.bezier.evaluate(u, points, gradient=True)
+        first, shear = self.material.lame
+        tension = first * np.trace(gradient, axis1=1, axis2=2)
+        if temperature is not None:
+            rise = self.bezier.evaluate(temperature.function, points) - self.material.reference_temperature
+            tension -= self.material.thermal_modulus_for("A temperature") * rise
+        stress = tension[:, None, None] * np.eye(3) + shear * (gradient + gradient.transpose(0, 2, 1))
+        return self.bezier.evaluate(u, points), stress
+
+    def mean(self, on: Selector, case: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The mean displacement (3,) and stress (3, 3) over faces, patches or edges."""
+        solution = self.pick(case)[0]
+        means = self._mean(on, ufl.as_vector([*solution.update(), *(solution.stress[i] for i in np.ndindex(3, 3))]))
+        return means[:3], means[3:].reshape(3, 3)
+
+    def centre(self, on: Selector) -> np.ndarray:
+        """The mean position of faces, patches or edges."""
+        return self._mean(on, ufl.SpatialCoordinate(self.bezier.mesh))
+
+    def _mean(self, on: Selector, vector: Expr) -> np.ndarray:
+        site, choice = Site(self.bezier, *split_patches(on, ())), constant(self.bezier, np.zeros(len(vector)))
+        integral = site.integral(ufl.dot(choice, vector))
+        return np.array([along(integral, choice, axis) for axis in range(len(vector))]) / site.integral(1).value()
+
+    def stress_samples(self, case: str | None = None) -> np.ndarray:
+        """The stress at the nodes of each owned cell: (cells, nodes, 3, 3)."""
+        return self.pick(case)[0].stress_samples()
+
+    def totals(self, case: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The total force of the loads of a case, by default the first, and its moment about the origin. No solve."""
+        return about_origin(self.bezier, self._load_resultant(self.pick(case)[0]))
+
+    def _load_resultant(self, case: LoadCase) -> np.ndarray:
+        forces = [factor * self.loading.forces(part.name) for part, factor in case.parts.items()]
+        return resultant(self.bezier, np.sum(forces, axis=0))
+
+    def _support_resultants(self, case: LoadCase) -> dict[str, np.ndarray]:
+        found = {name: np.zeros(6) for name in self.conditions.supports_in(case.name)}
+        for part, factor in case.parts.items():
+            for name, work in self._bearers[part.stiffness].resultants(part).items():
+                found[name] += factor * work
+        return found
+
+    def reactions(self, case: str | None = None) -> list[Reaction]:
+        """Of each support, in that load case or in each. That of inertia relief is the force of inertia."""
+        return [
+            Reaction(name, solution.name, *about_origin(self.bezier, work))
+            for solution in self.pick(case)
+            for name, work in self._support_resultants(solution).items()
+        ]
+
+    def load_size(self, case: str | None = None) -> float:
+        """The size of a solved case's nodal loads, which stays where they balance by themselves."""
+        return sum(abs(factor) * part.load_size for part, factor in self.pick(case)[0].parts.items())
+
+    def imbalance(self, case: str | None = None) -> float:
+        """The sum of a case's loads and reactions, over the largest of them. Moments count over the part's diagonal."""
+        solution = self.pick(case)[0]
+        resultants = np.array([self._load_resultant(solution), *self._support_resultants(solution).values()])
+        least = _LEAST_RESULTANT * self.load_size(case)
+        scale = max(np.linalg.norm(resultants, axis=1).max(), least)
+        return float(np.linalg.norm(resultants.sum(axis=0)) / scale) if scale else 0.0
+
+    def reaction_force(self, support: str, direction: ArrayLike, case: str | None = None) -> Response:
+        """The force of a support along a direction, in a load case or else the first."""
+        solution, length = self.pick(case)[0], np.linalg.norm(direction)
+        if np.shape(direction) != (3,) or not 0 < length < np.inf:
+            raise InputError(f"direction = {direction!r} is not a direction. Give three numbers, not all zero.")
+        name = self.conditions.check_reaction(support, solution.name)
+        first, *others = (
+            factor * ReactionForce(part, name, np.divide(direction, length), self._bearers[part.stiffness])
+            for part, factor in solution.parts.items()
+            if name in part.supports
+        )
+        return reduce(add, others, first)
+
+    def doubts(self) -> list[str]:
+        """Reasons to distrust the present solution: large deflections, rounding, a changed load, a coarse patch."""
+        warnings = list(self._patch_warnings)
+        for index, load in enumerate(self.conditions.loads):
+            warnings += changed_load_warnings(self.bezier, load, f"load[{index}]")
+        for solution in self._solutions.values():
+            if (known := self._doubts.get(solution.name)) is None or known[0] != self.bezier.revision:
+                known = self._doubts[solution.name] = self.bezier.revision, large_motion_warnings(solution)
+            warnings += known[1]
+        for basic in self._basic.values():
+            warnings += basic.stiffness.rounding_warnings(basic.rounding)
+        return list(dict.fromkeys(warnings))

@@ -1,0 +1,201 @@
+"""The stiffness of a part with its supports, its rigid faces and its inertia relief."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from dolfinx_beztet.bezier.integral import owned
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.bezier.nodes import fill
+from dolfinx_beztet.core.errors import SolverError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.linalg.linear import LinearSystem
+from dolfinx_beztet.linalg.rounding import SingularError
+from dolfinx_beztet.mechanics.problems.conditioning import cause_of_rounding
+from dolfinx_beztet.mechanics.terms.loads import mount_term
+from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane, antisymmetric_faces, families_of
+from dolfinx_beztet.mechanics.terms.relief import InertiaRelief
+from dolfinx_beztet.mechanics.terms.rigid import RigidFaces
+from dolfinx_beztet.mechanics.terms.sites import constant
+from dolfinx_beztet.mechanics.terms.supports import free_motions, hold
+from dolfinx_beztet.mechanics.terms.term import ElasticTerm, Term
+from dolfinx_beztet.statement.conditions import AttachedMass, Load, Material, Support
+
+_NOTABLE_ROUNDING = 0.01
+_MOST_KEPT = 300_000  # unknowns, of all antisymmetric families together. Beyond that, only one has its matrix at a time
+
+
+class Operator:
+    """A sum of bilinear terms that follows the shape. Every method is collective, and takes owned coefficients."""
+
+    def __init__(self, bezier: BezierMesh, terms: Sequence[Term]) -> None:
+        self._bezier = bezier
+        self._terms = terms
+        self._first, self._second = (fem.Function(bezier.functionspace((3,))) for _ in range(2))
+
+    def refresh(self) -> None:
+        for term in self._terms:
+            term.refresh()
+
+    def multiply(self, displacement: np.ndarray) -> np.ndarray:
+        """The product, without a matrix."""
+        test = ufl.TestFunction(fill(self._first, displacement).function_space)
+        return np.sum([term.integral(self._first, test).vector() for term in self._terms], axis=0)
+
+    def shape_gradient(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        fill(self._first, first)
+        fill(self._second, second)
+        return np.sum([term.shape_gradient(self._first, self._second) for term in self._terms], axis=0)
+
+
+class Stiffness(Operator):
+    """The part's stiffness as some load cases have it. They and their adjoints share its one assembled system.
+
+    Whatever rigid motions the `supports` leave are relieved by inertia. The faces of the `rigid` loads are tied.
+    `mirrors` are the mirror planes among the supports, which for a family of modes may be antisymmetric.
+    """
+
+    def __init__(
+        self,
+        bezier: BezierMesh,
+        material: Material,
+        supports: Sequence[Support],
+        rigid: Sequence[Load],
+        masses: Sequence[AttachedMass],
+        petsc_options: Mapping[str, Any] | None,
+        mirrors: Sequence[MirrorPlane] = (),
+    ) -> None:
+        self.mirrors, self.antisymmetric_faces = tuple(mirrors), antisymmetric_faces(mirrors)
+        self.lame = constant(bezier, material.lame)
+        self.supports = [support for support in supports if not support.is_inertia]
+        self.elastic_term = ElasticTerm(bezier, self.lame)
+        self.mounts = {i: mount_term(bezier, item) for i, item in enumerate(self.supports) if not item.binds_nodes}
+        super().__init__(bezier, [self.elastic_term, *self.mounts.values()])
+        self.free = hold(bezier, self.supports, self.antisymmetric_faces)[0]
+        self.rigid_faces = RigidFaces(bezier, rigid, self.free, mirrors)
+        self._free_motions = free_motions(bezier.part, self.supports, self.antisymmetric_faces)
+        self.rigid_motions = len(self._free_motions)
+        self._material, self._masses, self._petsc_options = material, masses, petsc_options
+        self._rigid = rigid
+        self._system: LinearSystem | None = None
+        self._rivals: Sequence[Stiffness] = ()  # whose systems make room for this one's
+        self._revision = -1
+
+    def families(self) -> list["Stiffness"]:
+        """One for each family of the whole part's modes, this one first."""
+        return [self, *self._antisymmetric]
+
+    @cached_property
+    def _antisymmetric(self) -> list["Stiffness"]:
+        masses = () if self._material.density is None else self._masses  # they only weigh a free rigid motion
+        found = [
+            Stiffness(self._bezier, self._material, self.supports, self._rigid, masses, self._petsc_options, mirrors)
+            for mirrors in families_of(self.mirrors)[1:]
+        ]
+        if len(found) * self._bezier.unknowns > _MOST_KEPT:
+            for family in found:
+                family._rivals = found
+        return found
+
+    @cached_property
+    def relief(self) -> InertiaRelief | None:
+        if not self.rigid_motions:
+            return None
+        return InertiaRelief(self._bezier, self._free_motions, self._material, self._masses, self._untied)
+
+    @property
+    def _untied(self) -> np.ndarray:
+        return self.free * ~self.rigid_faces.is_tied[:, None, None]
+
+    @property
+    def unheld(self) -> np.ndarray:
+        """`free` as the solve has it: without the tied nodes, and without the directions that the relief pins."""
+        return self._untied if self.relief is None else self.relief.free
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """The supports are known to hold the part, so a matrix that seems singular in the block has another cause."""
+        try:
+            yield
+        except SingularError as error:
+            cause = cause_of_rounding(self._bezier.part, self._material, self.supports)
+            raise SolverError(f"Rounding errors swamp the solution. {cause}") from error
+
+    def rounding_warnings(self, rounding: float) -> list[str]:
+        if rounding < _NOTABLE_ROUNDING:
+            return []
+        cause = cause_of_rounding(self._bezier.part, self._material, self.supports)
+        text = f"Rounding errors may have changed the results by a percent or more. {cause}"
+        return [Notice("rounding", text, "unproven")]
+
+    def system(self) -> LinearSystem:
+        """Assembled on the present shape."""
+        bezier = self._bezier
+        if self._system is None or self._revision != bezier.revision:
+            self.refresh()
+            if self._system is None:
+                for rival in self._rivals:
+                    rival._system = None
+                self._system = LinearSystem(
+                    [form for term in self._terms for form in term.matrix_forms()],
+                    self.unheld,
+                    weights=bezier.weights,
+                    points=bezier.weighted_points,
+                    petsc_options=self._petsc_options,
+                    ties=self.rigid_faces.motions if self.rigid_faces.can_move else None,
+                )
+            self._system.assemble()
+            self._revision = bezier.revision
+        return self._system
+
+    def multiply(self, displacement: np.ndarray) -> np.ndarray:
+        """K u, with the forces on held and tied nodes."""
+        return self.system().matrix.unrestricted(displacement)
+
+    def balanced(self, forces: np.ndarray) -> np.ndarray:
+        """With the forces of inertia, if there is a relief."""
+        return forces if self.relief is None else self.relief.balanced(forces)
+
+    def elastic(self, displacement: np.ndarray) -> np.ndarray:
+        """Without the rigid motions that the supports leave."""
+        return displacement if self.relief is None else self.relief.elastic(displacement)
+
+    def admit(self, displacement: np.ndarray) -> np.ndarray:
+        """A displacement like this one that obeys the supports, the rigid faces and the relief."""
+        pinned = displacement.copy() if self.relief is None else self.relief.pinned(displacement)
+        return self.elastic(self.system().matrix.project(pinned))
+
+    def precondition(self, forces: np.ndarray) -> np.ndarray:
+        """Roughly the displacements (k, size) under these forces (k, size), by one cycle. They are admissible."""
+        rough = self.system().precondition([self.balanced(row) for row in forces])
+        return rough if self.relief is None else np.reshape(list(map(self.relief.elastic, rough)), rough.shape)
+
+    def solve(self, forces: np.ndarray, displacement: fem.Function) -> None:
+        """With every support at rest. `displacement` holds the first guess."""
+        self.solve_all([forces], [displacement])
+
+    def solve_all(
+        self, forces: Sequence[np.ndarray], displacements: Sequence[fem.Function], are_summed: bool = False
+    ) -> None:
+        """As `solve` for each, and faster. If they `are_summed`, the small ones need not be as exact."""
+        with self.explaining():
+            if self.relief is not None:
+                for displacement in displacements:
+                    fill(displacement, self.relief.pinned(owned(displacement.x)))
+            self.system().solve_all([self.balanced(each) for each in forces], displacements, are_summed)
+        if self.relief is not None:
+            for displacement in displacements:
+                fill(displacement, self.relief.elastic(owned(displacement.x)))
+
+    def constraint_gradient(self, displacement: np.ndarray, forces: np.ndarray) -> np.ndarray:
+        """The work of fixed forces on the change that an admissible displacement must make to follow the shape.
+
+        Tied nodes turn on other arms, and the relief weighs another distribution of mass.
+        """
+        gradient = self.rigid_faces.shape_gradient(displacement, self.balanced(forces))
+        return gradient if self.relief is None else gradient - self.relief.inertia_gradient(forces, displacement)

@@ -1,0 +1,46 @@
+"""The table of the kinds of response. The case file's keys, the report's units and the manual follow from it."""
+
+from dolfinx_beztet.mechanics.responses.buckling import BucklingKind
+from dolfinx_beztet.mechanics.responses.centroid import CentroidKind
+from dolfinx_beztet.mechanics.responses.compliance import ComplianceKind
+from dolfinx_beztet.mechanics.responses.deflection import DeflectionKind
+from dolfinx_beztet.mechanics.responses.displacement import DisplacementKind
+from dolfinx_beztet.mechanics.responses.fatigue import FatigueKind
+from dolfinx_beztet.mechanics.responses.frequency import FrequencyKind
+from dolfinx_beztet.mechanics.responses.inertia import InertiaKind
+from dolfinx_beztet.mechanics.responses.kind import Kind, Setup, ShapeKind
+from dolfinx_beztet.mechanics.responses.mass import MassKind
+from dolfinx_beztet.mechanics.responses.max_displacement import MaxDisplacementKind
+from dolfinx_beztet.mechanics.responses.radius import RadiusKind
+from dolfinx_beztet.mechanics.responses.reaction import ReactionKind
+from dolfinx_beztet.mechanics.responses.stress import StressKind
+from dolfinx_beztet.mechanics.responses.temperature import TemperatureKind
+from dolfinx_beztet.mechanics.responses.thickness import ThicknessKind
+from dolfinx_beztet.mechanics.responses.volume import VolumeKind
+
+__all__ = ["KINDS", "Kind", "Setup", "ShapeKind", "kind_of"]
+
+_TABLE: list[type[Kind]] = [
+    VolumeKind,
+    MassKind,
+    ComplianceKind,
+    DisplacementKind,
+    MaxDisplacementKind,
+    DeflectionKind,
+    StressKind,
+    FatigueKind,
+    BucklingKind,
+    FrequencyKind,
+    ReactionKind,
+    TemperatureKind,
+    ThicknessKind,
+    RadiusKind,
+    CentroidKind,
+    InertiaKind,
+]
+KINDS = {kind.name: kind for kind in _TABLE}
+
+
+def kind_of(response: str) -> type[Kind] | None:
+    """The kind after which a response is named, as `stress_2` is; none for a user's own functional."""
+    return next((kind for name, kind in KINDS.items() if f"{response}_".startswith(f"{name}_")), None)

@@ -1,0 +1,51 @@
+"""The factor on the loads at which the part buckles."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.mechanics.modes.buckling import Buckling
+from dolfinx_beztet.mechanics.modes.spectrum import check_mode
+from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.statement.cases import Conditions
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+@dataclass(frozen=True)
+class BucklingKind(Kind):
+    name = "buckling"
+    label = "the lowest positive factor on the loads, or that of `mode`; the load case `preload` acts too, unscaled"
+    unit = ""
+    aggregation = Aggregation.WORST
+
+    case: str | None = None
+    mode: int = 1
+    preload: str | None = None
+    lowered: bool = False
+    raised: bool = False
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        check_mode(self.mode)
+        if (conditions := setup.conditions) is None or not conditions.names:
+            return
+        for name in self._scaled(conditions):
+            conditions.check_one_stiffness(name)
+
+    def _scaled(self, conditions: Conditions) -> list[str]:
+        if self.preload is not None:
+            conditions.pick(self.preload)
+        names = [name for name in conditions.pick(self.case) if name != self.preload]
+        if not names:
+            raise InputError(
+                f"preload = {self.preload!r} leaves no load case to be scaled. Give the other loads their own case."
+            )
+        return names
+
+    def build(self, elasticity: "Elasticity") -> Buckling:
+        names = self._scaled(elasticity.conditions)
+        loads = [elasticity.prestress(name) for name in names]
+        preload = None if self.preload is None else elasticity.prestress(self.preload)
+        return Buckling(loads, preload, elasticity.material, self.mode, self.lowered, self.raised)

@@ -1,0 +1,47 @@
+"""The mean displacement along a direction."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+
+from dolfinx_beztet.bezier.adjoint import Functional
+from dolfinx_beztet.bezier.integral import lone_measure
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.response import Response, Signed
+from dolfinx_beztet.mechanics.responses.directions import Direction, unit_vector
+from dolfinx_beztet.mechanics.responses.displacement import DisplacementKind
+from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.terms.sites import constant
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+_FLOOR = 0.1  # of the whole part's root mean square displacement, since symmetry may leave none along the direction
+
+
+@dataclass(frozen=True)
+class DeflectionKind(Kind):
+    name = "deflection"
+    label = "the signed mean displacement along `direction`, over `on` or over the volume"
+    unit = "{length}"
+    aggregation = Aggregation.ONE
+
+    on: Selector | None = None
+    direction: Direction | None = None
+    case: str | None = None
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        unit_vector("direction", self.direction)
+        self._check_one_dimension(setup, self.on)
+
+    def build(self, elasticity: "Elasticity") -> Response:
+        bezier, (case,) = elasticity.bezier, elasticity.pick(self.case)
+        measure = lone_measure(bezier, self.on)
+        along = ufl.dot(case.function, constant(bezier, unit_vector("direction", self.direction)))
+        mean = Functional(bezier, along * measure) / Functional(bezier, 1 * measure)
+        square = DisplacementKind(case=self.case).build(elasticity)
+        return Signed(mean, lambda: _FLOOR * float(np.sqrt(square.value())))

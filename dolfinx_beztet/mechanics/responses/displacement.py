@@ -1,0 +1,41 @@
+"""The mean square of the displacement."""
+
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING
+
+import ufl
+
+from dolfinx_beztet.bezier.adjoint import Functional
+from dolfinx_beztet.bezier.integral import lone_measure
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+@dataclass(frozen=True)
+class DisplacementKind(Kind):
+    name = "displacement"
+    label = "the mean of |u|² over `on`, or over the volume"
+    unit = "{length}²"
+    aggregation = Aggregation.SUM
+
+    on: Selector | None = None
+    case: str | None = None
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        self._check_one_dimension(setup, self.on)
+
+    def build(self, elasticity: "Elasticity") -> Response:
+        bezier = elasticity.bezier
+        measure = lone_measure(bezier, self.on)
+        # Case by case, so that one compiled form serves any number of them.
+        squares = [
+            Functional(bezier, ufl.dot(u, u) * measure) for u in (c.function for c in elasticity.pick(self.case))
+        ]
+        return reduce(add, squares) / Functional(bezier, 1 * measure)

@@ -1,0 +1,128 @@
+"""Fatigue under a cycle between two load cases, by Goodman's line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.peaks.measures import Measure, deviator, von_mises
+from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER
+from dolfinx_beztet.mechanics.peaks.stress import AT_PEAK, PeakStress
+from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
+from dolfinx_beztet.statement.conditions import Material
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+_NOTCHED = 1 / 3  # of the peak: a sharp notch can treble the usage that is read beside it
+
+
+@dataclass(frozen=True)
+class FatigueKind(Kind):
+    name = "fatigue"
+    label = "Goodman's usage factor at its worst point, for a cycle `between` two load cases, or one and zero"
+    unit = ""
+    follows_curvature = True
+
+    between: str | Sequence[str] | None = None
+    on: Selector | None = None
+    exclude: Selector | None = None
+
+    @property
+    def is_static(self) -> bool:
+        return True
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        if setup.material is not None:
+            Goodman(setup.material)
+        if setup.conditions is not None and setup.conditions.names:
+            for name in self._ends(setup.conditions.names):
+                setup.conditions.pick(name)
+
+    def _ends(self, cases: Sequence[str]) -> Sequence[str]:
+        if self.between is None and len(cases) == 1:
+            return cases
+        ends = [self.between] if isinstance(self.between, str) else self.between
+        if (
+            isinstance(ends, list | tuple)
+            and all(isinstance(end, str) for end in ends)
+            and 1 <= len(set(ends)) == len(ends) <= 2
+        ):
+            return ends
+        raise InputError(
+            "fatigue needs `between`: two different load cases, or one for a cycle from zero. "
+            f"There are {', '.join(map(repr, cases))}."
+        )
+
+    def build(self, elasticity: "Elasticity") -> Response:
+        ends = [elasticity.pick(name)[0] for name in self._ends(elasticity.cases)]
+        return Usage(Goodman(elasticity.material), [elasticity.stress_group(ends, self.on, self.exclude)], self.exclude)
+
+
+class Usage(PeakStress):
+    """A crack starts at the very root of a notch, which no stress at a distance from it tells."""
+
+    def warnings(self) -> list[str]:
+        for place, share in self.beside_corners().items():
+            if share >= (_NOTCHED if place.cause == SHARP_CORNER else AT_PEAK):
+                cure = "Give the corner a radius" if place.cause == SHARP_CORNER else "Model the joint with its radii"
+                text = (
+                    f"Fatigue cannot be judged at {place}: the stress cycles there, and has no finite limit. "
+                    f"{cure}, or leave the place out with `exclude` and judge it by a design rule."
+                )
+                return [Notice("fatigue-at-corner", text, "unproven")]
+        return []
+
+
+class Goodman(Measure):
+    """The von Mises amplitude over the endurance limit, plus the von Mises mean over the ultimate strength.
+
+    A compressive mean does no harm. So the mean counts in full from pure shear upwards, and fades smoothly to nothing
+    as its trace falls to that of simple compression.
+    """
+
+    def __init__(self, material: Material) -> None:
+        if material.endurance is None or material.ultimate is None:
+            raise InputError("fatigue needs two strengths. Give both material.endurance and material.ultimate.")
+        self._endurance, self._ultimate = material.endurance, material.ultimate
+
+    def squares(self, *samples: np.ndarray) -> np.ndarray:
+        return self._usage(*_amplitude_and_mean(*samples))[..., None] ** 2
+
+    def _usage(self, amplitude: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        size = von_mises(mean)
+        return von_mises(amplitude) / self._endurance + size * _fade(_triaxiality(mean, size))[0] / self._ultimate
+
+    def pull(self, weights: np.ndarray, *samples: np.ndarray) -> list[np.ndarray]:
+        amplitude, mean = _amplitude_and_mean(*samples)
+        triaxiality = _triaxiality(mean, von_mises(mean))[..., None, None]
+        share, slope = _fade(triaxiality)
+        by_amplitude = _mises_slope(amplitude) / self._endurance
+        by_mean = ((share - slope * triaxiality) * _mises_slope(mean) + slope * np.eye(3)) / self._ultimate
+        factor = weights[..., None] * self._usage(amplitude, mean)[..., None, None]
+        return [factor * (by_mean + sign * by_amplitude) for sign in (1, -1)[: len(samples)]]
+
+
+def _amplitude_and_mean(first: np.ndarray, second: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    return (first - second) / 2, (first + second) / 2
+
+
+def _triaxiality(stress: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The trace over the von Mises stress, from -1 in simple compression up to 0 in shear."""
+    return np.einsum("...ii", stress).clip(-size, 0) / np.where(size, size, 1)
+
+
+def _fade(triaxiality: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A cubic step from 0 at -1 to 1 at 0, and its slope."""
+    return 1 - triaxiality**2 * (3 + 2 * triaxiality), -6 * triaxiality * (1 + triaxiality)
+
+
+def _mises_slope(stress: np.ndarray) -> np.ndarray:
+    size = von_mises(stress)[..., None, None]
+    return 1.5 * deviator(stress) / np.where(size, size, 1)

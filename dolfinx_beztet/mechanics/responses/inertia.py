@@ -1,0 +1,49 @@
+"""A moment of inertia."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import ufl
+from scipy.linalg import null_space
+
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.responses.directions import Direction, point, unit_vector
+from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
+from dolfinx_beztet.mechanics.terms.moments import mass_moment
+from dolfinx_beztet.mechanics.terms.sites import constant
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+@dataclass(frozen=True)
+class InertiaKind(Kind):
+    name = "inertia"
+    label = "the moment of inertia about `axis` through `at`, or through the centre of mass; with attached masses"
+    unit = "{mass}·{length}²"
+
+    axis: Direction | None = None
+    at: Sequence[float] | None = None
+
+    def check(self, setup: Setup) -> None:
+        unit_vector("axis", self.axis)
+        if self.at is not None:
+            point("at", self.at)
+        if setup.material is not None:
+            setup.material.density_for(self.name)
+
+    def build(self, elasticity: "Elasticity") -> Response:
+        bezier, density = elasticity.bezier, elasticity.material.density_for(self.name)
+        moment = partial(mass_moment, bezier, density=density, masses=elasticity.conditions.masses)
+        # Arms from a point within the part keep the parallel-axis theorem from cancelling digits.
+        pole = np.mean(bezier.part.bounds, axis=0) if self.at is None else point("at", self.at)
+        arm = ufl.SpatialCoordinate(bezier.mesh) - constant(bezier, pole)
+        across = [ufl.dot(arm, constant(bezier, each)) for each in null_space([unit_vector("axis", self.axis)]).T]
+        about_pole = moment(across[0] ** 2 + across[1] ** 2)
+        if self.at is not None:
+            return about_pole
+        first, second = (moment(each) for each in across)
+        return about_pole - (first * first + second * second) / moment(1)

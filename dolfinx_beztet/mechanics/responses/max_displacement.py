@@ -1,0 +1,31 @@
+"""The largest displacement."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from dolfinx_beztet.bezier.sampling import Field
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.mechanics.peaks.measures import Length
+from dolfinx_beztet.mechanics.peaks.peak import Group, Peak
+from dolfinx_beztet.mechanics.peaks.samples import Samples
+from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+@dataclass(frozen=True)
+class MaxDisplacementKind(Kind):
+    name = "max_displacement"
+    label = "the peak of |u|"
+    unit = "{length}"
+    aggregation = Aggregation.WORST
+
+    on: Selector | None = None
+    exclude: Selector | None = None
+    case: str | None = None
+
+    def build(self, elasticity: "Elasticity") -> Peak:
+        samples = Samples(elasticity.bezier, self.on, self.exclude, lambda: elasticity.corner_distance.value)
+        fields = [Field(case, case.function, case.name) for case in elasticity.pick(self.case)]
+        return Peak(Length(), [Group([field], lambda: samples) for field in fields])

@@ -1,0 +1,38 @@
+"""The peak stress."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from dolfinx_beztet.cad import Selector
+from dolfinx_beztet.core.errors import require_choice
+from dolfinx_beztet.mechanics.peaks.measures import Mises, Principal, Tresca
+from dolfinx_beztet.mechanics.peaks.stress import PeakStress
+from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+_MEASURES = {"mises": Mises(), "principal": Principal(), "tresca": Tresca()}
+
+
+@dataclass(frozen=True)
+class StressKind(Kind):
+    name = "stress"
+    label = 'the peak stress by `measure`: `"mises"`, the default, `"principal"` (the largest) or `"tresca"`'
+    unit = "{stress}"
+    aggregation = Aggregation.WORST
+    follows_curvature = True
+
+    on: Selector | None = None
+    exclude: Selector | None = None
+    case: str | None = None
+    measure: Literal["mises", "principal", "tresca"] = "mises"
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        require_choice("measure", self.measure, tuple(_MEASURES))
+
+    def build(self, elasticity: "Elasticity") -> PeakStress:
+        groups = [elasticity.stress_group([case], self.on, self.exclude) for case in elasticity.pick(self.case)]
+        return PeakStress(_MEASURES[self.measure], groups, self.exclude)

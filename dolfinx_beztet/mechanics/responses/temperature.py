@@ -1,0 +1,106 @@
+"""The highest temperature."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mpi4py import MPI
+
+from dolfinx_beztet.bezier.sampling import Field, WeightedSum, cell_nodes, highest_place, nodes_on
+from dolfinx_beztet.cad import Selector, select
+from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.core.response import Place, Response
+from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+
+if TYPE_CHECKING:
+    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+
+
+_SPAN = 3.0  # standard deviations: about the range of a field that falls evenly
+
+
+@dataclass(frozen=True)
+class TemperatureKind(Kind):
+    name = "temperature"
+    label = "the peak temperature"
+    unit = "°"
+    aggregation = Aggregation.WORST
+
+    on: Selector | None = None
+    case: str | None = None
+
+    @property
+    def is_static(self) -> bool:
+        return False
+
+    def check(self, setup: Setup) -> None:
+        super().check(setup)
+        if setup.conditions is not None:
+            setup.conditions.heated_cases(self.case)
+
+    def build(self, elasticity: "Elasticity") -> Response:
+        fields = [Field(solution, solution.function, self.case) for solution in elasticity.temperatures(self.case)]
+        return PeakTemperature(fields, self.on)
+
+
+class PeakTemperature(Response):
+    """A temperature's zero is arbitrary, so its stand-in is a soft maximum on the scale of the field's own span."""
+
+    is_peak = True
+
+    def __init__(self, fields: Sequence[Field], on: Selector | None) -> None:
+        self._fields, self._bezier = fields, fields[0].bezier
+        self._comm = self._bezier.mesh.comm
+        self._counts = np.ones(cell_nodes(self._bezier).shape, dtype=bool)
+        if on is not None:
+            self._counts = nodes_on(self._bezier, select(self._bezier.part, on))[cell_nodes(self._bezier)]
+
+    def _samples(self) -> np.ndarray:
+        return np.array([field.samples() for field in self._fields])
+
+    def value(self) -> float:
+        return self._comm.allreduce(float(self._samples()[:, self._counts].max(initial=-np.inf)), MPI.MAX)
+
+    def _span(self) -> tuple[float, np.ndarray]:
+        """With its derivative by each sample."""
+        samples = self._samples()
+        count, summed = total(self._comm, [samples.size, samples.sum()])
+        offsets = samples - summed / count
+        deviation = float(np.sqrt(total(self._comm, (offsets**2).sum()) / count))
+        return _SPAN * deviation, _SPAN * offsets / (count * deviation or 1)
+
+    def _depths(self) -> np.ndarray:
+        """How many spans each sample lies below the peak, or above it outside the selection."""
+        return (self.value() - self._samples()) / (self._span()[0] or 1)
+
+    def _softened(self, sharpness: float) -> tuple[float, np.ndarray]:
+        """By how many spans the stand-in tops the peak, and each sample's share in it."""
+        powers = np.exp(-sharpness * self._depths().clip(min=0)) * self._counts
+        summed = float(total(self._comm, powers.sum()))
+        return float(np.log(summed)) / sharpness, powers / summed
+
+    def smooth(self, sharpness: float) -> float:
+        return self.value() + self._span()[0] * self._softened(sharpness)[0]
+
+    @cached_property
+    def _sum(self) -> WeightedSum:
+        return WeightedSum(self._fields)
+
+    def gradient(self, sharpness: float) -> np.ndarray:
+        excess, shares = self._softened(sharpness)
+        by_span = excess + total(self._comm, (shares * self._depths()).sum())
+        weights = shares + by_span * self._span()[1]
+        return np.sum([self._sum.gradient(*pair) for pair in zip(self._fields, weights, strict=True)], axis=0)
+
+    def stretch(self, sharpness: float) -> float:
+        return 1.0
+
+    def floor(self) -> float:
+        return self._span()[0]
+
+    def locate(self) -> Place:
+        return highest_place(
+            self._bezier, np.where(self._counts, -self._depths().min(axis=0), -np.inf), self._fields[0].case
+        )

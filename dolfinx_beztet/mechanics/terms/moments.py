@@ -1,0 +1,20 @@
+"""Integrals over all the mass there is: the part's own, and that of its attached masses."""
+
+from collections.abc import Sequence
+
+from ufl.classes import Expr
+
+from dolfinx_beztet.bezier.adjoint import Functional
+from dolfinx_beztet.bezier.integral import lone_measure
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.terms.sites import site_of
+from dolfinx_beztet.statement.conditions import AttachedMass
+
+
+def mass_moment(bezier: BezierMesh, per_mass: Expr | int, density: float, masses: Sequence[AttachedMass]) -> Response:
+    moment = density * Functional(bezier, per_mass * lone_measure(bezier, None))
+    for attached in masses:
+        site = site_of(bezier, attached)
+        moment += attached.mass * site.functional(per_mass) / site.functional(1)
+    return moment

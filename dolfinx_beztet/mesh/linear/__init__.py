@@ -1,1 +1,0 @@
-"""Step 2: straight-sided tetrahedra from Gmsh, as plain arrays."""

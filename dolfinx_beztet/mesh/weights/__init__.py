@@ -1,1 +1,0 @@
-"""Step 5: other weights for the same cells."""

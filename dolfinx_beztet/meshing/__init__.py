@@ -1,0 +1,1 @@
+"""From a CAD solid to a valid Bézier mesh."""

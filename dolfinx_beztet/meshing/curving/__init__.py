@@ -1,0 +1,1 @@
+"""Bending the cells onto the CAD faces, and their weights."""

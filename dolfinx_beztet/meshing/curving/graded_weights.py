@@ -1,0 +1,57 @@
+"""Weights that rise towards concave faces, where stress concentrates.
+
+Away from a hole or a fillet the field decays like a power of the distance to the centre of curvature. A cell whose
+denominator is a power of a linear function holds fields that decay in that way, at no cost in unknowns.
+"""
+
+import numpy as np
+
+from dolfinx_beztet.bezier.linear_mesh import CELL_FACETS
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.element import barycentric, interpolation_matrix, nodes, tabulate
+from dolfinx_beztet.meshing.curving.cells import CurvedMesh
+
+_RISE = 0.4  # across a cell, per its size times the face's mean curvature; tuned on Lamé's hollow sphere
+_LEAST_RISE, _MOST_RISE = 0.005, 0.12  # less is not worth a rational cell, and more skews a coarse one
+
+
+def with_graded_weights(mesh: CurvedMesh, part: Part) -> CurvedMesh:
+    """The same cells, with the denominator multiplied by the square of a piecewise linear factor.
+
+    The nodes slide along so that a rational quadratic cell keeps its shape exactly. At degree 2 the space would
+    stay the same, so there is nothing to gain.
+    """
+    degree = mesh.degree
+    factors = 1 + _rises(mesh, part)
+    cells = np.flatnonzero((factors[mesh.linear.cells] > 1).any(axis=1))
+    if degree < 3 or not len(cells):
+        return mesh
+    controls, bent, cell_nodes = mesh.controls.copy(), mesh.bent.copy(), mesh.cell_nodes[cells]
+    for node, place in enumerate(barycentric(nodes(degree))):
+        skewed = factors[mesh.linear.cells[cells]] * place
+        factor = skewed.sum(axis=1, keepdims=True)
+        values = np.einsum("cn,cnx->cx", tabulate(degree, skewed[:, 1:] / factor), mesh.controls[cell_nodes])
+        controls[cell_nodes[:, node]] = factor**2 * values
+    controls[cell_nodes] = interpolation_matrix(degree) @ controls[cell_nodes]
+    bent[cell_nodes] = True
+    return CurvedMesh(mesh.linear, degree, controls, bent)
+
+
+def _rises(mesh: CurvedMesh, part: Part) -> np.ndarray:
+    """For each vertex, from how far the triangles around it sag into the part."""
+    linear = mesh.linear
+    is_curved = np.array([False, *(face.plane is None for face in part.faces)])
+    cells, facets = np.nonzero(
+        is_curved[linear.numbers_of_facets()[linear.topology.find(linear.cells[:, CELL_FACETS])]]
+    )
+    triangles = linear.cells[cells[:, None], CELL_FACETS[facets]]
+    a, b, c = linear.points[triangles].transpose(1, 0, 2)
+    normals = np.cross(b - a, c - a)
+    normals *= np.sign((normals * (linear.points[linear.cells[cells, facets]] - a)).sum(axis=1, keepdims=True))
+    bulges = mesh.evaluate(triangles, np.array([[1 / 3, 1 / 3, 0]]))[:, 0] - (a + b + c) / 3
+    sags = (bulges * normals).sum(axis=1) / np.linalg.norm(normals, axis=1)
+    # On a sphere of radius R, an equilateral triangle of side h sags by h² / 6R.
+    turns = 6 * sags / np.sqrt((np.array([b - a, c - b, a - c]) ** 2).sum(axis=2).mean(axis=0))
+    counts = np.bincount(triangles.ravel(), minlength=len(linear.points))
+    rises = _RISE * np.bincount(triangles.ravel(), np.repeat(turns, 3), len(counts)) / np.maximum(counts, 1)
+    return np.where(rises > _LEAST_RISE, np.minimum(rises, _MOST_RISE), 0)

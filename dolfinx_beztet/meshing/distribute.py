@@ -1,0 +1,128 @@
+"""From a whole mesh in plain arrays to a BezierMesh spread over the ranks."""
+
+from dataclasses import dataclass, replace
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx import mesh as dolfinx_mesh
+from mpi4py import MPI
+
+from dolfinx_beztet.bezier.linear_mesh import CELL_EDGES, CELL_FACETS, LinearMesh, closure, group_rows
+from dolfinx_beztet.bezier.mesh import BezierMesh, BoundaryNodes
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.element import bernstein_element, nodes
+from dolfinx_beztet.meshing.curving.cells import CurvedMesh
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """All that the ranks need of the mesh, in its global numbering."""
+
+    degree: int
+    linear: LinearMesh
+    cell_nodes: np.ndarray
+    controls: np.ndarray
+    facet_numbers: np.ndarray  # the CAD face under each facet of each cell, or 0
+    ridge_numbers: np.ndarray  # likewise for edges
+    boundary: BoundaryNodes
+    gap: float
+
+
+def pack(mesh: CurvedMesh, part: Part) -> Parcel:
+    """Find the boundary nodes' places on the CAD entities, and measure the gap."""
+    linear, degree = mesh.linear, mesh.degree
+    triangle_nodes, segment_nodes = mesh.nodes(linear.triangles), mesh.nodes(linear.segments)
+    positions = np.empty((len(mesh.controls), 3))
+    positions[triangle_nodes] = mesh.evaluate(linear.triangles, nodes(degree)[closure(2, degree)])
+    samples = mesh.evaluate(linear.triangles, _between_nodes(degree))
+
+    faces, parameters, gap = {}, {}, 0.0
+    for number, rows in group_rows(linear.triangle_faces).items():
+        face = part.face(number)
+        faces[number] = np.unique(triangle_nodes[rows])
+        parameters[number] = face.invert(positions[faces[number]])
+        if face.plane is None:
+            # Measured along the normal, a distance hardly depends on the exact place of its foot.
+            points = samples[rows].reshape(-1, 3)
+            feet = face.invert(points, precision=1e-3)
+            distances = np.abs(((face.evaluate(feet) - points) * face.normals(feet)).sum(axis=1))
+        else:
+            distances = np.abs((samples[rows] - face.plane[0]) @ face.plane[1])
+        gap = max(gap, float(distances.max()))
+    on_edges = group_rows(linear.segment_edges)
+    edges = {edge.number: np.unique(segment_nodes[on_edges.get(edge.number, [])]) for edge in part.edges}
+    return Parcel(
+        degree,
+        replace(linear),  # without its cached topology, which is several times its size
+        mesh.cell_nodes.astype(np.int32),
+        mesh.controls,
+        linear.numbers_of_facets()[linear.topology.find(linear.cells[:, CELL_FACETS])],
+        linear.numbers_of_edges()[linear.topology.find(linear.cells[:, CELL_EDGES])],
+        BoundaryNodes(faces, parameters, edges, linear.corners),
+        gap,
+    )
+
+
+def _between_nodes(degree: int) -> np.ndarray:
+    """Reference points on a triangle and its sides, where an interpolant of that degree strays furthest."""
+    finer = max(2 * degree, 6)
+    points = nodes(finer)[closure(2, finer)]
+    return points[(np.abs(points * degree - np.rint(points * degree)) > 1e-9).any(axis=1)]
+
+
+def distribute(comm: MPI.Comm, parcel: Parcel, part: Part) -> BezierMesh:
+    """Partition the mesh, and keep this rank's share of a parcel that all ranks hold. Collective."""
+    share = slice(None) if comm.rank == 0 else slice(0)
+    domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
+    partitioner = dolfinx_mesh.create_cell_partitioner(dolfinx_mesh.GhostMode.shared_facet, 2)
+    cells = parcel.cell_nodes[share, :4].astype(np.int64)
+    carrier = dolfinx_mesh.create_mesh(
+        comm, cells, domain, parcel.linear.points[share], partitioner if comm.size > 1 else None
+    )
+    original = np.asarray(carrier.topology.original_cell_index)
+
+    scalar = bernstein_element(parcel.degree)
+    weights = fem.Function(fem.functionspace(carrier, scalar), name="W")
+    weighted_points = fem.Function(fem.functionspace(carrier, basix.ufl.blocked_element(scalar, (3,))), name="X")
+    source = np.empty(len(weights.x.array), dtype=np.int64)
+    source[weights.function_space.dofmap.list] = parcel.cell_nodes[original]
+    weighted_points.x.array[:] = parcel.controls[source, :3].ravel()
+    weights.x.array[:] = parcel.controls[source, 3]
+
+    local = np.full(len(parcel.controls), -1, dtype=np.int32)
+    local[source] = np.arange(len(source))
+    return BezierMesh(
+        carrier,
+        part,
+        parcel.degree,
+        weighted_points,
+        weights,
+        _tag(carrier, 2, parcel.facet_numbers[original]),
+        _tag(carrier, 1, parcel.ridge_numbers[original]),
+        _renumber(parcel.boundary, local),
+        parcel.gap,
+        parcel.linear if comm.rank == 0 else None,
+    )
+
+
+def _tag(carrier: dolfinx_mesh.Mesh, dim: int, numbers: np.ndarray) -> dolfinx_mesh.MeshTags:
+    """Mesh tags from a number for each entity of each cell, of which 0 means none."""
+    carrier.topology.create_entities(dim)
+    carrier.topology.create_connectivity(dim, 3)
+    tagged = np.flatnonzero(numbers)
+    entities, first = np.unique(carrier.topology.connectivity(3, dim).array[tagged], return_index=True)
+    return dolfinx_mesh.meshtags(carrier, dim, entities, numbers.ravel()[tagged[first]])
+
+
+def _renumber(boundary: BoundaryNodes, local: np.ndarray) -> BoundaryNodes:
+    def present(found: np.ndarray) -> np.ndarray:
+        return local[found][local[found] >= 0]
+
+    return BoundaryNodes(
+        {number: present(found) for number, found in boundary.faces.items()},
+        {number: boundary.parameters[number][local[found] >= 0] for number, found in boundary.faces.items()},
+        {number: present(found) for number, found in boundary.edges.items()},
+        present(boundary.vertices),
+    )

@@ -1,0 +1,1 @@
+"""Straight cells from Gmsh, which runs in a process of its own."""

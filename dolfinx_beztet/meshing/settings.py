@@ -1,0 +1,134 @@
+"""How a problem's part is meshed."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+from mpi4py import MPI
+
+from dolfinx_beztet.bezier.mesh import BezierMesh
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.errors import InputError, MeshError, require_choice
+from dolfinx_beztet.core.plain import store_plainly
+from dolfinx_beztet.design import Design
+from dolfinx_beztet.meshing.create import create_mesh
+from dolfinx_beztet.meshing.sizing.field import LocalSize, default_size, estimate_unknowns
+
+type MotionScheme = Literal["blended", "paper"]
+
+_DEFAULT_ACCURACY = 0.05
+# Per spacing. Stress follows the curvature of a face, which takes more nodes to see than its position does.
+NODES_FOR_STRESS = 2.5
+
+
+class Unset(float):
+    """A default that tells itself from the same number given by the user."""
+
+
+@dataclass(frozen=True)
+class MeshSettings:
+    """How the part is meshed, and how the mesh follows the design. Fields not listed here are those of `create_mesh`.
+
+    Args:
+        nodes_per_spacing: At least so many mesh nodes lie between the control points of a design face.
+        update: "move" keeps a mesh while it is good; "remesh" makes a new one after every iteration.
+        remesh_after: The most iterations that a mesh may serve.
+        max_distortion: Remesh above this; a fresh mesh has 1.
+        motion: "blended" solves for the motion of the cells' corners alone, and "paper" for every control point.
+        motion_poisson: Poisson's ratio of the imagined material that carries the mesh along.
+        accuracy: Refine until the estimated relative error is below this. Without a `size` the default is 0.05.
+    """
+
+    size: float | None = None
+    degree: int = 3
+    refinements: int = 0
+    local: Sequence[LocalSize] = ()
+    curvature: float | None = None
+    weights: str = "graded"
+    nodes_per_spacing: float = Unset(1.0)
+    update: Literal["move", "remesh"] = "move"
+    remesh_after: int | None = None
+    max_distortion: float = 3.0
+    motion: MotionScheme = "blended"
+    motion_poisson: float = 0.3
+    detail: float = 1.0
+    accuracy: float | None = None
+    focus: Sequence[Sequence[float]] = ()
+    seeds: Sequence[tuple[float, ...]] = ()
+
+    def __post_init__(self) -> None:
+        store_plainly(self)
+        require_choice("update", self.update, ("move", "remesh"))
+        require_choice("motion", self.motion, ("blended", "paper"))
+        if not self.nodes_per_spacing > 0:
+            raise InputError(f"nodes_per_spacing = {self.nodes_per_spacing} must be above zero.")
+        if not self.max_distortion > 1:
+            raise InputError(f"max_distortion = {self.max_distortion} must be above 1, the value of a fresh mesh.")
+        if self.accuracy is not None and not 0 < self.accuracy < 1:
+            raise InputError(f"accuracy = {self.accuracy} must be a share between 0 and 1, such as 0.02.")
+
+    @property
+    def target(self) -> float | None:
+        """The error to refine to: `accuracy`, or 5% where no size is given."""
+        return self.accuracy or (_DEFAULT_ACCURACY if self.size is None else None)
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain values, from which `from_json` makes settings that give the same mesh."""
+        return json.loads(json.dumps(asdict(self), default=_plain))
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "MeshSettings":
+        local = tuple(LocalSize(**item) for item in content["local"])
+        points = {key: tuple(map(tuple, content.get(key, ()))) for key in ("focus", "seeds")}
+        return cls(**{**content, "local": local, **points})
+
+    def scaled(self, factor: float, part: Part) -> "MeshSettings":
+        """With every size but the seeds' times `factor`, those that follow the curvature too."""
+        local = tuple(LocalSize(item.on, factor * item.size) for item in self.local)
+        size = factor * min(self.size or default_size(part), part.diagonal)
+        curvature = self.curvature and self.curvature / factor
+        return replace(self, size=size, local=local, curvature=curvature, detail=self.detail / factor)
+
+    def estimate_unknowns(self, part: Part) -> int:
+        return estimate_unknowns(
+            part, self.size, self.degree, self.refinements, self.local, self.curvature, self.detail, self.seeds
+        )
+
+    def resolving(self, design: Design) -> "MeshSettings":
+        """With finer design faces if need be: the optimiser would exploit a wave that the mesh cannot feel."""
+        size = self.size or default_size(design.part)
+        per_spacing = self.degree / self.nodes_per_spacing * 2**self.refinements
+        needed = {face: per_spacing * spacing for face, spacing in design.spacings.items()}
+        finer = [LocalSize({"faces": [face]}, local) for face, local in needed.items() if local < size]
+        return replace(self, local=(*self.local, *finer))
+
+    def create(self, comm: MPI.Comm, part: Part) -> BezierMesh:
+        return create_mesh(
+            comm,
+            part,
+            self.size,
+            self.degree,
+            refinements=self.refinements,
+            local=self.local,
+            curvature=self.curvature,
+            weights=self.weights,
+            detail=self.detail,
+            focus=self.focus,
+            seeds=self.seeds,
+        )
+
+
+@contextmanager
+def refusing_unmeshable() -> Iterator[None]:
+    """For the first mesh of the user's own solid: if that fails, the input is at fault and not the run."""
+    try:
+        yield
+    except MeshError as error:
+        raise InputError(str(error)) from error
+
+
+def _plain(value: Any) -> Any:
+    """A script's selector may hold arrays and ranges."""
+    return value.tolist() if hasattr(value, "tolist") else list(value)

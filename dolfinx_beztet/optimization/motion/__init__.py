@@ -1,0 +1,1 @@
+"""How the mesh follows the design."""

@@ -1,0 +1,153 @@
+"""The two optimisers behind one interface: MMA while bounds are all that stops a design, else SQP among obstacles."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.design.obstacles import Obstacles
+from dolfinx_beztet.mma import MMA
+from dolfinx_beztet.optimization.model import Model
+from dolfinx_beztet.optimization.problem import Problem
+from dolfinx_beztet.optimization.scaling import ScaledProblem
+from dolfinx_beztet.optimization.steppers.sqp import SQP
+
+type Method = Literal["mma", "sqp"]
+
+_DISTORTION_LIMIT = 1.6  # times that which calls for a remesh, so it binds only where no remesh can be made
+# A peak moves against its stand-in from step to step, so steps aim this share of its limit inside it.
+_PEAK_MARGIN = 1e-3
+_PENALTY = 20.0  # breaking a limit by a share x of itself is as bad as 20 x² of the objective
+_DISTORTION_SIZE = 10.0  # in its own limit: a remesh undoes a violation, so it is cheap
+
+
+class Stepper(ABC):
+    """Proposes trials from the design at which it last arrived. Every method is collective."""
+
+    @abstractmethod
+    def arrive(self, model: Model, scaled: ScaledProblem, jumped: bool) -> None:
+        """Take up the model's present design. `jumped` says that its mesh is new."""
+
+    @abstractmethod
+    def optimality(self) -> float: ...
+
+    @abstractmethod
+    def first_trial(self) -> np.ndarray: ...
+
+    @abstractmethod
+    def retry(self, trial: np.ndarray) -> np.ndarray | None:
+        """None if the trial, to which the model has moved, will do; else a more careful one."""
+
+    @abstractmethod
+    def shorten(self, trial: np.ndarray) -> np.ndarray:
+        """A shorter step than one that could not be evaluated."""
+
+    @abstractmethod
+    def state(self) -> dict[str, np.ndarray]: ...
+
+    def spare_mesh(self, trial: np.ndarray) -> np.ndarray:
+        """Another step than one that the mesh, which has moved there, could not follow."""
+        return self.shorten(trial)
+
+    def is_blind_to(self, trial: np.ndarray) -> bool:
+        """Whether the trial runs into an obstacle that another method would slide along."""
+        return False
+
+    def limits(self) -> list[str]:
+        """What holds the next step back, and which keys would free it."""
+        return []
+
+
+def create_stepper(problem: Problem, method: Method, state: Mapping[str, np.ndarray] | None = None) -> Stepper:
+    return (_Asymptotes if method == "mma" else _Sliding)(problem, state or {})
+
+
+class _Asymptotes(Stepper):
+    def __init__(self, problem: Problem, state: Mapping[str, np.ndarray]) -> None:
+        self._design = problem.design
+        self._mma = MMA(problem.design.lower, problem.design.upper, problem.optimizer.mma)
+        self._mma.restore(state)
+
+    def arrive(self, model: Model, scaled: ScaledProblem, jumped: bool) -> None:
+        self._variables, self._scaled, self._jumped = model.variables, scaled, jumped
+
+    def optimality(self) -> float:
+        return self._mma.optimality(self._variables, self._scaled.values, self._scaled.gradients)
+
+    def first_trial(self) -> np.ndarray:
+        return self._mma.step(self._variables, self._scaled.values, self._scaled.gradients, jumped=self._jumped)
+
+    def retry(self, trial: np.ndarray) -> np.ndarray | None:
+        return self._mma.retry(trial, self._scaled.evaluate())
+
+    def shorten(self, trial: np.ndarray) -> np.ndarray:
+        return self._mma.shorten(trial)
+
+    def state(self) -> dict[str, np.ndarray]:
+        return self._mma.state()
+
+    def is_blind_to(self, trial: np.ndarray) -> bool:
+        return bool(self._obstacles.heights(trial).max() > 1)
+
+    @cached_property
+    def _obstacles(self) -> Obstacles:
+        return self._design.obstacles(self._design.start)
+
+
+class _Sliding(Stepper):
+    """Its last constraint is the distortion of the cells."""
+
+    def __init__(self, problem: Problem, state: Mapping[str, np.ndarray]) -> None:
+        design = problem.design
+        # A smooth design's metric is a strain, of which a step can take more than of a variable's range.
+        longest = problem.optimizer.mma.move * (2 if design.is_smooth else 1)
+        self._sqp = SQP(design.lower, design.upper, design.metric, longest)
+        self._most_distortion = _DISTORTION_LIMIT * problem.mesh.max_distortion - 1
+        if state:
+            self._sqp.restore(state)
+
+    def arrive(self, model: Model, scaled: ScaledProblem, jumped: bool) -> None:
+        self._model, self._scaled = model, scaled
+        floors = [gauge.obstacle(model.variables, limit.value) for limit, gauge in scaled.local.items()]
+        self._obstacles = model.problem.design.obstacles(model.variables).joined(floors)
+        gradients = np.vstack([scaled.gradients, model.distortion_gradient() / self._most_distortion])
+        self._sqp.arrive(model.variables, self._extended(scaled.values), gradients, self._obstacles, jumped)
+
+    def optimality(self) -> float:
+        return float(np.sqrt(self._sqp.gain / self._scaled.size))
+
+    def first_trial(self) -> np.ndarray:
+        return self._sqp.trial
+
+    def retry(self, trial: np.ndarray) -> np.ndarray | None:
+        scaled = self._scaled
+        penalties = _PENALTY * scaled.size / np.append(scaled.limit_sizes, _DISTORTION_SIZE) ** 2
+        return None if self._sqp.accepts(self._extended(scaled.evaluate()), penalties) else self._sqp.trial
+
+    def shorten(self, trial: np.ndarray) -> np.ndarray:
+        self._sqp.shorten()
+        return self._sqp.trial
+
+    def spare_mesh(self, trial: np.ndarray) -> np.ndarray:
+        self._sqp.avoid(self._model.strain_gradient())
+        return self._sqp.trial
+
+    def state(self) -> dict[str, np.ndarray]:
+        return self._sqp.state()
+
+    def limits(self) -> list[str]:
+        found: list[str] = [*self._obstacles.explain(self._sqp.held)]
+        if self._sqp.multipliers[-1] > 0:
+            text = (
+                "The design is held by the distortion of its mesh, which could not be made afresh. "
+                "Another mesh.size or a larger mesh.max_distortion would let it go further."
+            )
+            found.append(Notice("held-by-mesh", text))
+        return found
+
+    def _extended(self, values: np.ndarray) -> np.ndarray:
+        margins = np.append(0, _PEAK_MARGIN * self._scaled.limit_sizes * self._scaled.are_peaks)
+        return np.append(values + margins, self._model.distortion.value() / self._most_distortion - 1)

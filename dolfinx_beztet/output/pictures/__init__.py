@@ -1,0 +1,1 @@
+"""PNG pictures, and the triangles that they show."""

@@ -1,0 +1,1 @@
+"""What a case or a script says of a part, as plain data with no mesh."""

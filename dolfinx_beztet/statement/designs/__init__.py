@@ -1,0 +1,1 @@
+"""What a case or a script lets change."""
