@@ -54,7 +54,7 @@ def assess(
         estimate = evidence
     screening = seen.screening if evidence is None else _screening(question, seen, finer, estimate)
     said += [*screening.notices, *estimate.notices(deciding(seen.readings, question.names))]
-    said += distance.notices(part.unit) if distance else []
+    said += distance.notices() if distance else []
     known = Assessment(
         values=seen.values,
         limits=question.limits,
@@ -67,6 +67,8 @@ def assess(
         buckling=screening.lowest,
         probes=seen.probes,
         corner_distance=distance.value if distance else None,
+        neck_distances=distance.necks if distance else {},
+        has_exclusion=seen.has_exclusion,
     )
     floors = {name: seen.readings[name].floor for name in question.names}
     known = replace(

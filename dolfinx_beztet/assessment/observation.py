@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.assessment.accuracy import Probe, Reading, Survey, elasticity_of, probe_fields
+from dolfinx_beztet.assessment.accuracy.readings import exclusion_of
 from dolfinx_beztet.assessment.refinement import Analysis
 from dolfinx_beztet.assessment.review import Review, review
 from dolfinx_beztet.assessment.screening import Screening, named_screening, screen
@@ -14,7 +15,7 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.notices import Notice, as_notices
-from dolfinx_beztet.core.response import vector_text
+from dolfinx_beztet.core.response import Response, vector_text
 from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
 from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 from dolfinx_beztet.meshing.settings import MeshSettings
@@ -33,6 +34,7 @@ class Observation:
     screening: Screening = field(default_factory=Screening)
     probes: tuple[Mapping[str, Any], ...] = ()  # as in result.json
     corner_distance: CornerDistance | None = None
+    has_exclusion: bool = False
 
     @property
     def values(self) -> dict[str, float]:
@@ -46,7 +48,7 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
     if (elasticity := elasticity_of(responses)) is None:
         return Observation(settings, bezier, readings, tuple(responses), as_notices(notices))
     probes = tuple(_probes(survey.probes, elasticity))
-    notices += elasticity.doubts()
+    notices += elasticity.doubts() + _excluded_yielding(elasticity, responses)
     notices += [
         Notice("lost-probe", f"The probe at {vector_text(probe['at'])} lies outside the part, so it has no values.")
         for probe in probes
@@ -65,7 +67,22 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
         screening or Screening(),
         probes,
         analysis.corner_distance,
+        exclusion_of(responses) is not None,
     )
+
+
+def _excluded_yielding(elasticity: Elasticity, responses: Mapping[str, Response]) -> list[Notice]:
+    strength, exclude = elasticity.material.yield_, exclusion_of(responses)
+    if strength is None or exclude is None:
+        return []
+    whole = elasticity.stress()
+    if whole.value() <= max(strength, elasticity.stress(exclude=exclude).value()):
+        return []
+    text = (
+        f"In a place that is excluded, the stress is {whole.value():.4g} {whole.locate()}, above the yield of "
+        f"{strength:.4g}. The verdict leaves it out. Judge that place by other means, or remove `exclude`."
+    )
+    return [Notice("excluded-above-yield", text)]
 
 
 def _probes(probes: Sequence[Probe], elasticity: Elasticity) -> Iterator[dict[str, Any]]:

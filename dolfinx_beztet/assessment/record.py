@@ -31,6 +31,8 @@ class Assessment:
     buckling: BucklingFactor | None = None  # the lowest of all load cases
     probes: tuple[Mapping[str, Any], ...] = ()
     corner_distance: float | None = None
+    neck_distances: Mapping[int, float] = field(default_factory=dict)  # by edge, where they are shorter
+    has_exclusion: bool = False  # whether the stresses of the load cases leave places out
 
     @property
     def verdict(self) -> Verdict:
@@ -44,7 +46,7 @@ class Assessment:
             return [str(notice) for bearing in ("fail", "unproven") for notice in grave if notice.bearing == bearing]
         reasons = [self._on_limits()] if self.limits else []
         if self.review.safety_factor is not None:
-            reasons.append("The stress is below yield.")
+            reasons.append(f"The stress is below yield{', outside the excluded places' * self.has_exclusion}.")
         elif any(case.strength is None for case in self.review.cases.values()):
             reasons.append("The material has no yield, so the stress was not compared with one.")
         if self.buckling is not None:

@@ -12,7 +12,6 @@ from dolfinx import fem
 
 from dolfinx_beztet.assessment import Observation
 from dolfinx_beztet.assessment.accuracy import elasticity_of
-from dolfinx_beztet.assessment.accuracy.readings import exclusion_of
 from dolfinx_beztet.assessment.review import Review
 from dolfinx_beztet.assessment.screening import BucklingFactor
 from dolfinx_beztet.bezier.adjoint.equation import State
@@ -57,7 +56,6 @@ class Findings:
     review: Review
     buckling: BucklingFactor | None
     probes: Sequence[Mapping[str, Any]]  # as in result.json
-    has_exclusion: bool  # whether the stresses of the load cases leave places out
     frequencies: dict[str | None, np.ndarray]  # at rest, or by the load case that prestresses the part
     mesh: dict[str, Any]  # its cells, degree, unknowns and gap
     lattice: SharedNodes
@@ -89,7 +87,6 @@ def take_findings(
         seen.review,
         seen.screening.lowest,
         seen.probes,
-        exclusion_of(responses) is not None,
         frequencies,
         {"cells": cells, "degree": bezier.degree, "unknowns": bezier.unknowns, "gap": bezier.gap},
         lattice,

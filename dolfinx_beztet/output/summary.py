@@ -72,10 +72,14 @@ def verdict_text(result: Result) -> str:
 def corner_text(result: Result) -> str:
     if (distance := result.assessment.corner_distance) is None:
         return ""
-    return (
-        f"Stress is read no nearer than {distance:.4g} {result.part.unit} to a sharp inner corner, "
-        "a line load or support, or the rim of a held face."
-    )
+    unit, necks = result.part.unit, result.assessment.neck_distances
+    text = f"Stress is read no nearer than {distance:.4g} {unit} to a sharp inner corner, a line load or support, "
+    text += "or the rim of a held face."
+    if necks:
+        text += (
+            f" At {len(necks)} edges over a narrow neck it is read nearer, down to {min(necks.values()):.4g} {unit}."
+        )
+    return text
 
 
 def margins(result: Result) -> list[str]:

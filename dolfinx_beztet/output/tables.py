@@ -59,6 +59,10 @@ def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
     content |= _review(assessment.review)
     if assessment.corner_distance is not None:
         content["corner_distance"] = assessment.corner_distance
+    if assessment.neck_distances:
+        content["neck_distances"] = [
+            {"edge": edge, "distance": each} for edge, each in assessment.neck_distances.items()
+        ]
     if (found := assessment.buckling) is not None:
         content["buckling"] = {"factor": found.factor, "is_lower_bound": found.is_bound, **_place(found.place)}
         content["buckling"] |= {} if found.error is None else {"error": found.error}

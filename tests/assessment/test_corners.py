@@ -72,14 +72,14 @@ def test_the_default_distance_is_a_quarter_of_the_wall_anywhere(skew, unit):
     clamp = Support(skew.near(0, 150 / plate.scale, 1 / plate.scale))
     found = corner_distance(skew.part(plate), Conditions([clamp]))
     assert found.value * plate.scale == pytest.approx(0.5)
-    assert not found.notices(unit)
+    assert not found.notices()
 
 
 def test_no_strut_is_hidden(data):
     part = beztet.read_part(data / "faults" / "buckling" / "strut-and-ties.step")
     conditions = Conditions([Support({"z": -100})])
     assert corner_distance(part, conditions).value == 0.25  # of the strut, 1 thick, on a block of 100
-    (notice,) = corner_distance(part, conditions, 2.0).notices("mm")
+    (notice,) = corner_distance(part, conditions, 2.0).notices()
     assert (notice.code, notice.bearing) == ("hidden-wall", "unproven")
 
 
@@ -117,6 +117,35 @@ def notched_stress(length, supports):
 def test_half_a_notched_bar_gives_the_whole_bars_stress():
     half = notched_stress(20, [Support([{"x": 0}, {"y": 0}, {"z": 0}], "normal")])
     assert half == pytest.approx(notched_stress(40, [Support([{"x": -20}, {"y": 0}, {"z": 0}], "normal")]), rel=0.04)
+
+
+def flexure(skew, **keys):
+    """A ligament of 12 by 4 between two slots, each 1 wide, under a moment."""
+    shape = BRepPrimAPI_MakeBox(30, 12, 16).Shape()
+    for bottom in (-1, 10):
+        shape = BRepAlgoAPI_Cut(shape, BRepPrimAPI_MakeBox(gp_Pnt(14.5, -1, bottom), 1, 14, 7).Shape()).Shape()
+    supports, loads = [Support(skew.near(0, 6, 8))], [Load(skew.near(30, 6, 8), moment=skew.vector(0, 11e3, 0))]
+    bezier = beztet.create_mesh(MPI.COMM_WORLD, skew.part(beztet.Part(subshapes(shape, "solid")[0])), 8.0)
+    return Elasticity(bezier, STEEL, supports, loads, **keys)
+
+
+def test_a_neck_between_two_slots_shows_its_nominal_stress(skew):
+    elasticity = flexure(skew)
+    assert elasticity.corner_distance.value > 1 and list(elasticity.corner_distance.necks.values()) == [0.315] * 4
+    assert elasticity.stress().value() > 11e3 / (12 * 4**2 / 6)
+    assert [notice.code for notice in flexure(skew, corner_distance=1).stress().warnings()] == ["hidden-wall"]
+
+
+def test_the_neck_under_a_notch_counts_whole_in_a_half_model(data):
+    case = beztet.load_case(MPI.COMM_WORLD, data / "faults" / "symmetry" / "notch.toml", "analyze")
+    (distance,) = corner_distance(case.part, case.physics.conditions).necks.values()
+    assert distance == 0.5  # of 14, rounded down
+
+
+def test_a_small_held_patch_is_not_hidden():
+    block = beztet.Part(BRepPrimAPI_MakeBox(30, 30, 30).Solid())
+    patch = Support({"z": 0}, within={"at": [15, 15, 0], "radius": 1.7})
+    assert corner_distance(block, Conditions([patch])).value == 0.8
 
 
 def test_fatigue_at_a_sharp_corner_is_unproven(analyzed):

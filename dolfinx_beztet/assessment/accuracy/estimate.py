@@ -100,7 +100,10 @@ def compare(readings: Mapping[str, Reading], others: Mapping[str, Reading], is_r
         for name, reading in common.items()
     }
     return Estimate(
-        {name: max(_error(reading, others[name], is_richer), doubts[name]) for name, reading in common.items()},
+        {
+            name: max(_error(reading, others[name], is_richer), doubts[name], reading.noise)
+            for name, reading in common.items()
+        },
         {name: reading.unbounded for name, reading in common.items() if reading.unbounded},
         frozenset(name for name, reading in common.items() if max(reading.corners.doubt, doubts[name]) > LARGE_ERROR),
         frozenset(name for name, reading in common.items() if reading.is_aside),

@@ -24,6 +24,7 @@ from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 # A probe may lie where a field all but vanishes. Its error is then taken over this share of the field's largest value.
 _PROBE_FLOOR = 0.1
+_CORNER_NOISE = 0.015  # from mesh to mesh, of a stress at the corner distance at degree 3. Each degree halves it
 _REACTION_FLOOR = 0.01  # of the nodal loads, which may balance by themselves and leave the supports nothing
 
 
@@ -46,6 +47,7 @@ class Reading:
     floor: float = 0.0  # the least size against which its error is taken
     spots: Spots | None = None  # for a stress: where it is decided
     scatter: float | None = None  # for a peak stress: how far the cells disagree on it, as a share
+    noise: float = 0.0  # the least error that it can have: two meshes may agree by chance
     unbounded: str = ""  # why it has no finite limit, if it has none
     is_bound: bool = False  # it is only a bound, whose distance from the true value no mesh tells
     is_aside: bool = False  # its error is only reported: it refines no mesh and raises no warning
@@ -127,7 +129,8 @@ class Survey:
         reading = replace(reading, corners=corner_cells(response))
         if isinstance(response, PeakStress):
             summit = find_summit(bezier, response)
-            return replace(reading, spots=summit.spots, scatter=summit.scatter)
+            noise = _CORNER_NOISE / 2 ** (bezier.degree - 3) * reading.corners.is_beside
+            return replace(reading, spots=summit.spots, scatter=summit.scatter, noise=noise)
         if isinstance(response, Buckling):
             return replace(reading, is_bound=response.is_bound())
         return replace(reading, unbounded=on_line if feels_lines(response) else "")

@@ -76,6 +76,15 @@ class Chords:
 
     def wall(self, start: np.ndarray, direction: np.ndarray) -> float:
         """How far it is to a face that lies opposite; infinite if the line leaves by another, or not so soon."""
+        length, cosine = self._through(start, direction)
+        return length if cosine > _OPPOSITE else np.inf
+
+    def depth(self, start: np.ndarray, direction: np.ndarray) -> float:
+        """How far it is to any face."""
+        return self._through(start, direction)[0]
+
+    def _through(self, start: np.ndarray, direction: np.ndarray) -> tuple[float, float]:
+        """The line's length, and the cosine between it and the normal of the face by which it leaves."""
         length = 0.0
         for _ in range(_MOST_MIRRORS):
             if (found := self._exit(start, direction, self._longest - length)) is None:
@@ -83,17 +92,25 @@ class Chords:
             step, face, normal = found
             length += step
             if face not in self._mirrors:
-                return length if normal @ direction > _OPPOSITE else np.inf
+                return length, float(normal @ direction)
             start, direction = start + step * direction, direction - 2 * (normal @ direction) * normal
-        return np.inf
+        return np.inf, 0.0
 
-    def _exit(self, start: np.ndarray, direction: np.ndarray, longest: float) -> tuple[float, int, np.ndarray] | None:
-        """The length to the first face through which the line leaves, its number and its normal."""
+    def gap(self, above: np.ndarray, below: np.ndarray, direction: np.ndarray) -> float:
+        """How far a face runs up to the next wall, or to that wall's image. The points lie just off its two sides."""
+        wall = self._exit(above, direction, self._longest, sense=-1)
+        end = self._exit(below, direction, self._longest)
+        return min(wall[0] if wall else np.inf, 2 * end[0] if end and end[1] in self._mirrors else np.inf)
+
+    def _exit(
+        self, start: np.ndarray, direction: np.ndarray, longest: float, sense: int = 1
+    ) -> tuple[float, int, np.ndarray] | None:
+        """The length to the first face through which the line leaves, or for -1 enters; its number and its normal."""
         hits, scale = self._intersector, self._part.scale
         hits.Perform(gp_Lin(gp_Pnt(*scale * start), gp_Dir(*direction)), 0.0, scale * longest)
         for index in sorted(range(1, hits.NbPnt() + 1), key=hits.WParameter):
             face = self._part.face(self._numbers.FindIndex(hits.Face(index)))
             normal = face.normals([hits.UParameter(index), hits.VParameter(index)])[0]
-            if normal @ direction > 1e-3:
+            if sense * normal @ direction > 1e-3:
                 return hits.WParameter(index) / scale, face.number, normal
         return None

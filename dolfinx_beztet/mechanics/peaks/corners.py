@@ -10,6 +10,7 @@ from dolfinx_beztet.bezier.lattice import cell_sizes, node_places, on_edges, on_
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.bezier.sampling import cell_nodes, node_sums
 from dolfinx_beztet.design.surface.proximity import Proximity
+from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
 from dolfinx_beztet.mechanics.peaks.singular import SingularEdge, singular_edges
 from dolfinx_beztet.mechanics.terms.sites import face_nodes
 from dolfinx_beztet.statement.conditions import Condition, Load, Support
@@ -37,12 +38,15 @@ class Corners:
 
     Attributes:
         distance: Stress is read no nearer to them.
+        distances: That length for each of the `places`.
         is_rough: Which owned cells are too large for their distance from one, as the mesh was generated.
         is_near: Which nodes of the owned cells lie in a rough cell, or where the stress falls steeply.
         is_represented: Which nodes of rough cells lie beside a stretch of their nearest place that has fine cells.
     """
 
-    def __init__(self, bezier: BezierMesh, supports: Sequence[Support], loads: Sequence[Load], distance: float) -> None:
+    def __init__(
+        self, bezier: BezierMesh, supports: Sequence[Support], loads: Sequence[Load], distance: CornerDistance
+    ) -> None:
         self._bezier, self._comm, self.distance = bezier, bezier.mesh.comm, distance
         generated = node_places(bezier, bezier.generated_points)
         found = [
@@ -50,6 +54,7 @@ class Corners:
             *_along_rims(bezier, [item for item in (*supports, *loads) if item.binds_nodes and item.patches]),
         ]
         self.places = [place for place, _ in found]
+        self.distances = np.array([distance.at(place.edge) for place in self.places])
         self._segments = np.vstack([np.empty((0, 2), dtype=int), *(segments for _, segments in found)])
         owners = np.repeat(np.arange(len(found)), [len(segments) for _, segments in found])
         self._owners = np.concatenate(self._comm.allgather(owners))
@@ -58,7 +63,12 @@ class Corners:
     def lines(self, places: np.ndarray) -> Proximity | None:
         """With the nodes at these places. None if nothing is singular."""
         segments = np.vstack(self._comm.allgather(places[self._segments]))
-        return Proximity(segments, self.distance) if len(segments) else None
+        return Proximity(segments, self.distance.value) if len(segments) else None
+
+    def zones(self, places: np.ndarray) -> list[tuple[Proximity, float]]:
+        """As `lines`, but apart by their distance, and each with that."""
+        segments, distances = np.vstack(self._comm.allgather(places[self._segments])), self.distances[self._owners]
+        return [(Proximity(segments[distances == each], each), each) for each in np.unique(distances).tolist()]
 
     def owners(self, segments: np.ndarray) -> np.ndarray:
         """The index in `places` of these segments of the `lines`."""
@@ -71,15 +81,19 @@ class Corners:
         if (lines := self.lines(generated)) is None:
             return
         # The odd shift decides between two places that are equally near, as rounding must not.
-        distances, segments, feet = lines.nearest(generated + 1e-4 * self.distance * np.array([0.31, 0.57, 0.76]))
+        distances, segments, feet = lines.nearest(
+            generated + 1e-4 * self.distances.min() * np.array([0.31, 0.57, 0.76])
+        )
         distances, owners, feet = distances[own], self.owners(segments)[own], feet[own]
         self.is_rough = distances.max(axis=1) > _WIDEST_SPAN * distances.min(axis=1)
         in_rough = np.broadcast_to(self.is_rough[:, None], own.shape)
-        self.is_near = (node_sums(self._bezier, in_rough.astype(float)) > 0) | (distances < _NEAR * self.distance)
+        self.is_near = (node_sums(self._bezier, in_rough.astype(float)) > 0) | (
+            distances < _NEAR * self.distances[owners]
+        )
 
         sizes = np.broadcast_to(cell_sizes(generated[own[:, :4]])[:, None], own.shape)
-        is_on = distances < 0.01 * self.distance
-        is_fine = is_on & (sizes < _FINE * self.distance)
+        is_on = distances < 0.01 * self.distances[owners]
+        is_fine = is_on & (sizes < _FINE * self.distances[owners])
         fine = np.vstack(self._comm.allgather(np.column_stack([owners[is_fine], feet[is_fine]])))
         largest = np.zeros(len(self.places))
         np.maximum.at(largest, owners[is_on], sizes[is_on])

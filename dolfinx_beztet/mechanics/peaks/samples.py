@@ -133,15 +133,15 @@ class Samples:
     def _clearance(self, places: np.ndarray, corners: Corners | None) -> Callable[[np.ndarray], np.ndarray]:
         """How far points (k, 3) lie outside the zone, with the nodes at these places."""
         bezier, region = self.bezier, self._region
-        near = [] if corners is None or (lines := corners.lines(places)) is None else [lines]
+        near = [] if corners is None else corners.zones(places)
         for pieces in (on_edges(bezier, region.edges)[0], on_faces(bezier, region.faces)[0]):
             if len(simplices := np.vstack(bezier.mesh.comm.allgather(places[pieces]))):
-                near.append(Proximity(simplices, self._distance()))
+                near.append((Proximity(simplices, self._distance()), self._distance()))
         slack = 1e-6 * bezier.part.diagonal + bezier.gap
 
         def clearance(points: np.ndarray) -> np.ndarray:
             # The odd factor keeps nodes at round distances clear of the border, where rounding would decide.
-            found = [each.nearest(points)[0] - 1.00001 * self._distance() for each in near]
+            found = [each.nearest(points)[0] - 1.00001 * distance for each, distance in near]
             found += [np.maximum(low - points, points - high).max(axis=1) - slack for low, high in region.boxes]
             return np.min([np.full(len(points), np.inf), *found], axis=0)
 

@@ -18,6 +18,7 @@ from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
 AT_PEAK = 0.999  # the share of the peak from which a sample is taken to hold it
 _ANY_SHARPNESS = 16.0
 _REACH = 2.0  # mean walls: beyond, a singular place is not felt
+_STRESSED = 0.3  # of the peak: the stress in a hidden neck can be three times what is read beside it
 _BESIDE = 1.05  # corner distances
 
 
@@ -47,6 +48,13 @@ class PeakStress(Peak):
         floors = [self._measure.floor(*(field.samples() for field in group.fields)) for group in self.groups]
         return self._comm.allreduce(max(floors), MPI.MAX)
 
+    def warnings(self) -> list[str]:
+        corners = self.groups[0].samples.corners
+        if corners is None or not corners.distance.hidden:
+            return []
+        stressed = [place.edge for place, share in self.beside_corners().items() if share > _STRESSED]
+        return [*corners.distance.notices(stressed)]
+
     def beside_corners(self) -> dict[SingularPlace, float]:
         """The share of the peak that is read beside each singular place that is not excluded, the highest first."""
         found = {each.place: each.shares[~each.is_excluded].max(initial=0) for each in self.corner_samples(0.0)}
@@ -68,7 +76,9 @@ class PeakStress(Peak):
             flags = corners.is_rough[cells], layout.is_represented[rows], group.samples.excludes(feet)
             columns = [corners.owners(segments), shares[rows], distances, sizes[cells], *flags]
             own = np.column_stack([*columns, feet, lines.tangents(segments)])
-            found = np.vstack(self._comm.allgather(own[flags[0] | (distances < _BESIDE * corners.distance)]))
+            found = np.vstack(
+                self._comm.allgather(own[flags[0] | (distances < _BESIDE * corners.distances[columns[0]])])
+            )
             for owner in np.unique(found[:, 0]).astype(int):
                 by_place.setdefault(corners.places[owner], []).append(found[found[:, 0] == owner, 1:])
         return [self._sorted(place, np.vstack(rows)) for place, rows in by_place.items()]

@@ -68,7 +68,7 @@ class Elasticity(Statics):
         loads = [load for load in loads if load.rigid or load.selection(self.bezier.part).edges]
         key = repr([*supports, *((load.on, load.within, load.rigid) for load in loads)])
         if key not in self._corners:
-            self._corners[key] = Corners(self.bezier, list(supports.values()), loads, distance)
+            self._corners[key] = Corners(self.bezier, list(supports.values()), loads, self.corner_distance)
         corners, place = self._corners[key], repr((on, exclude))
         if (corners, place) not in self._samples:
             self._samples[corners, place] = Samples(self.bezier, on, exclude, lambda: distance, corners)

@@ -77,7 +77,7 @@ class Usage(PeakStress):
                     f"{cure}, or leave the place out with `exclude` and judge it by a design rule."
                 )
                 return [Notice("fatigue-at-corner", text, "unproven")]
-        return []
+        return super().warnings()
 
 
 class Goodman(Measure):

@@ -47,7 +47,7 @@ def write_report(
     """
     comparison, written = Comparison(study, result, before, after), datetime.now().astimezone()
     warnings = [tag("li", notice) for notice in result.notices if outlook or notice.bearing == "none"]
-    stress_notes = [corner_text(result), _EXCLUDED * bool(after and after.has_exclusion)]
+    stress_notes = [corner_text(result), _EXCLUDED * result.assessment.has_exclusion]
     plots = history_plots(study, result)
     sections = [
         section("Warnings", warnings and tag("ul", *warnings), class_="warnings"),

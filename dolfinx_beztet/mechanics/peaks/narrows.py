@@ -1,0 +1,118 @@
+"""The places that a corner distance d could hide: thin walls, necks and small held areas. Needs no mesh.
+
+A wall of thickness t shows its bending at d = t / 4 from a corner, on its own face. A neck of thickness t between two
+deep notches has no such face, and there the singular field reaches the neck's nominal stress only at d = t / 25. The
+bottom of a groove of width w can be read from d = w / 3 on.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from dolfinx_beztet.cad import Part
+from dolfinx_beztet.cad.brep.dihedral import Chords
+from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER, SingularEdge
+from dolfinx_beztet.statement.conditions import Condition
+from dolfinx_beztet.statement.patches import pieces_of
+
+WALL_SHARE = 0.25
+_NECK_SHARE, _GROOVE_SHARE = 0.04, 1 / 3
+_SHALLOW = 0.2  # of the neck: beside a notch that is less deep, the faces yield before the neck collapses
+_THINNER = 1.2  # the factor by which a notch's neck is thinner than the material under its flanks
+_STRIDE = 5  # of an edge's points, at which it is measured
+_INSET = 2e-3  # of the mean wall: a line that starts on the edge itself would graze the next face
+
+
+@dataclass(frozen=True)
+class Narrow:
+    distance: float  # the largest that suits it
+    description: str
+    neck: int | None = None  # the edge over it, if it is a neck
+
+
+def narrows_at_edges(
+    part: Part, edges: Sequence[SingularEdge], mirrors: Collection[int], mean: float, distance: float
+) -> Iterator[Narrow]:
+    """At least all those that need less than this distance. `mean` is the part's mean wall."""
+    chords = Chords(part, distance / _NECK_SHARE, mirrors)
+    for edge in edges:
+        yield from _Section(part, edge, chords, max(_INSET * mean, 2 * part.tolerance)).narrows(mirrors)
+
+
+def held_areas(part: Part, conditions: Sequence[Condition]) -> Iterator[Narrow]:
+    """Each patch, and each group of faces that join, counts as a wall as thick as a disc of its area is wide."""
+    for condition in (each for each in conditions if each.binds_nodes):
+        faces = condition.selection(part).faces
+        areas = [sum(piece.areas.sum() for piece in pieces_of(part, [patch])) for patch in condition.patches]
+        if faces and not areas:
+            rims = [set(part.face(face).edges) for face in faces]
+            groups = connected_components(np.array([[bool(first & second) for second in rims] for first in rims]))[1]
+            areas = np.bincount(groups, [part.face(face).area for face in faces]).tolist()
+        for width in 2 * np.sqrt(np.divide(areas, np.pi)):
+            yield Narrow(WALL_SHARE * float(width), f"a held area {width:.3g} across")
+
+
+class _Section:
+    """Lines from some points of a singular edge. Each length is their median, since a wedge's tip is no wall."""
+
+    def __init__(self, part: Part, edge: SingularEdge, chords: Chords, inset: float) -> None:
+        rows = np.flatnonzero(edge.is_singular)
+        rows = rows[min(_STRIDE, len(rows)) // 2 :: _STRIDE]
+        shape, self._edge, self._chords, self._inset = edge.shape, part.edge(edge.number), chords, inset
+        self._points, self._normals, self._insides = shape.points[rows], shape.normals[:, rows], shape.insides[:, rows]
+        self._is_inner = bool((shape.angles[rows] > 180).all())
+        self._is_corner = edge.cause == SHARP_CORNER and not self._edge.is_degenerate
+
+    def narrows(self, mirrors: Collection[int]) -> Iterator[Narrow]:
+        faces, number = (self._edge.faces[0], self._edge.faces[-1]), self._edge.number
+        flanks = [side for side, face in enumerate(faces) if face not in mirrors]
+        wall_of, depth_of = self._chords.wall, self._chords.depth
+        walls = {side: self._length(wall_of, self._insides[side], -self._normals[side]) for side in flanks}
+        middle = self._middle(flanks)
+        thinnest = min([self._length(wall_of, *middle) if middle else np.inf, *walls.values()])
+        neck = self._length(depth_of, *middle) if middle else np.inf
+        yield Narrow(WALL_SHARE * thinnest, f"a wall {thinnest:.3g} thick beside edge {number}")
+        if not self._is_corner:
+            return
+        if _THINNER * neck < min(walls.values(), default=0) and min(map(self._height, flanks)) > _SHALLOW * neck:
+            yield Narrow(_NECK_SHARE * neck, f"a neck {neck:.3g} thick under edge {number}", number)
+        for side, wall in walls.items():
+            if len(flanks) == 2 and wall < np.inf and self._height(1 - side) > _SHALLOW * wall:
+                distance = max(_NECK_SHARE * wall, _GROOVE_SHARE * self._groove(side))
+                yield Narrow(distance, f"a neck {wall:.3g} thick under edge {number}", number)
+
+    def _middle(self, flanks: Sequence[int]) -> tuple[np.ndarray, np.ndarray] | None:
+        """The offsets and the directions of lines that halve the material's angle: in a half model, the mirror."""
+        if len(flanks) == 1:
+            return -self._normals[1 - flanks[0]], self._insides[1 - flanks[0]]
+        if not self._is_inner:
+            return None
+        middles = -self._normals.sum(axis=0)
+        # Slightly aside, or the line would leave through the very root of a notch that lies opposite.
+        return self._insides[0] / 4, middles / np.linalg.norm(middles, axis=1, keepdims=True)
+
+    def _length(self, chord: Callable[..., float], offsets: np.ndarray, directions: np.ndarray) -> float:
+        starts = self._points + self._inset * (offsets + directions)
+        return self._inset + _median(list(map(chord, starts, directions)))
+
+    def _height(self, side: int) -> float:
+        """Of that side's face, straight from the edge."""
+        return self._length(self._chords.depth, -self._normals[side], self._insides[side])
+
+    def _groove(self, side: int) -> float:
+        """The width of that side's face up to the next wall. The bottom of a round hole is no groove."""
+        along, lift = self._insides[side], self._inset * self._normals[side]
+        starts = self._points + self._inset * along
+        width = self._inset + _median(list(map(self._chords.gap, starts + lift, starts - lift, along)))
+        if width == np.inf or (
+            len(along) > 1 and np.linalg.norm(np.ptp(starts + width / 2 * along, axis=0)) < width / 4
+        ):
+            return np.inf
+        return width
+
+
+def _median(lengths: Sequence[float]) -> float:
+    """One of them, since some may be infinite."""
+    return sorted(lengths)[len(lengths) // 2]
