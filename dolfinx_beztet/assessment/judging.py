@@ -60,21 +60,24 @@ def _on_limit(known: Assessment, limit: Limit) -> Iterator[Notice]:
 
 
 def _on_yield(known: Assessment) -> Iterator[Notice]:
+    """A material that states no yield is still judged by its ultimate strength."""
     cases = sorted(known.review.cases.items(), key=lambda item: item[0] != known.review.governing)
     for name, case in cases:
-        if case.strength is None:
+        if (strength := case.strength or case.ultimate) is None:
             return
-        stress, error = case.judged_stress, known.errors.get(case_reading(name, "stress"))
-        text = f"The stress of {stress:.4g} {case.judged_place}" + f', in load case "{name or UNNAMED}",' * (
-            len(cases) > 1
-        )
-        if stress > case.strength * (1 + FEASIBILITY):
+        stress, error = case.judged_stress, known.errors.get(case_reading(name, "stress")) or 0.0
+        subject = f"The stress of {stress:.4g} {case.judged_place}"
+        subject += f', in load case "{name or UNNAMED}",' * (len(cases) > 1)
+        bound = f"the {'yield' if case.strength else 'ultimate strength'} of {strength:.4g}"
+        if stress > strength * (1 + FEASIBILITY):
             cure = "Strengthen the part, or limit the stress with a [[constraint]]."
-            yield Notice("above-yield", f"{text} is above the yield of {case.strength:.4g}. {cure}", "fail")
+            yield Notice("above-yield", f"{subject} is above {bound}. {cure}", "fail")
             return
-        if stress + (doubt := _doubt(case.stress, stress, error)) > case.strength and doubt:
-            text += f" may be above the yield of {case.strength:.4g}: the mesh may miss it by {doubt:.3g}."
-            yield Notice("yield-uncertain", f"{text} {_FINER}", "unproven")
+        # With no finer mesh to decide, any error counts.
+        doubt = _doubt(case.stress, stress, error, large=0.0 if case.verified_stress is None else LARGE_ERROR)
+        if doubt and stress + doubt > strength * (1 + FEASIBILITY):
+            text = f"{subject} may be above {bound}: the mesh may miss it by {doubt:.3g}. {_FINER}"
+            yield Notice("yield-uncertain", text, "unproven")
             return
 
 
@@ -93,7 +96,7 @@ def _on_buckling(known: Assessment) -> Iterator[Notice]:
         yield Notice("low-buckling", f"{text} {cure}")
 
 
-def _doubt(value: float, best: float, error: float | None, floor: float = 0.0) -> float:
+def _doubt(value: float, best: float, error: float | None, floor: float = 0.0, large: float = LARGE_ERROR) -> float:
     """How far the exact value may lie from the best one, if that is a large share of it; else 0.
 
     `error` is that of `value`, and the best mesh has already made up for a part of it.
@@ -101,4 +104,4 @@ def _doubt(value: float, best: float, error: float | None, floor: float = 0.0) -
     size = max(abs(value), floor)
     share = min(error or 0.0, 0.99)
     doubt = size * share / (1 - share) - abs(best - value)
-    return doubt if doubt > LARGE_ERROR / (1 - LARGE_ERROR) * max(size, abs(best)) else 0.0
+    return doubt if doubt > large / (1 - large) * max(size, abs(best)) else 0.0

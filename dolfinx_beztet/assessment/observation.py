@@ -48,7 +48,8 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
     if (elasticity := elasticity_of(responses)) is None:
         return Observation(settings, bezier, readings, tuple(responses), as_notices(notices))
     probes = tuple(_probes(survey.probes, elasticity))
-    notices += elasticity.doubts() + _excluded_yielding(elasticity, responses)
+    notices += elasticity.doubts()
+    notices += [text for case in elasticity.cases for text in _excluded_yielding(elasticity, responses, case)][:1]
     notices += [
         Notice("lost-probe", f"The probe at {vector_text(probe['at'])} lies outside the part, so it has no values.")
         for probe in probes
@@ -67,16 +68,16 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
         screening or Screening(),
         probes,
         analysis.corner_distance,
-        exclusion_of(responses) is not None,
+        any(exclusion_of(responses, case) is not None for case in elasticity.cases),
     )
 
 
-def _excluded_yielding(elasticity: Elasticity, responses: Mapping[str, Response]) -> list[Notice]:
-    strength, exclude = elasticity.material.yield_, exclusion_of(responses)
+def _excluded_yielding(elasticity: Elasticity, responses: Mapping[str, Response], case: str) -> list[Notice]:
+    strength, exclude = elasticity.material.yield_, exclusion_of(responses, case)
     if strength is None or exclude is None:
         return []
-    whole = elasticity.stress()
-    if whole.value() <= max(strength, elasticity.stress(exclude=exclude).value()):
+    whole = elasticity.stress(case=case)
+    if whole.value() <= max(strength, elasticity.stress(exclude=exclude, case=case).value()):
         return []
     text = (
         f"In a place that is excluded, the stress is {whole.value():.4g} {whole.locate()}, above the yield of "

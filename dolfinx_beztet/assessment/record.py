@@ -49,6 +49,8 @@ class Assessment:
             reasons.append(f"The stress is below yield{', outside the excluded places' * self.has_exclusion}.")
         elif any(case.strength is None for case in self.review.cases.values()):
             reasons.append("The material has no yield, so the stress was not compared with one.")
+        if self.review.governing is not None and self.review.cases[self.review.governing].is_beside_corner:
+            reasons.append("The stress peaks beside a singular place, where the part may still yield locally.")
         if self.buckling is not None:
             reasons.append("The part does not buckle under its loads.")
         return reasons or ["There is no limit to judge the part by."]

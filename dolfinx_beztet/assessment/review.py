@@ -25,6 +25,8 @@ class CaseReview:
     imbalance: float  # between loads and reactions, as a share
     load_size: float  # of the nodal loads, against which a reaction may be noise
     strength: float | None  # the material's yield
+    ultimate: float | None
+    is_beside_corner: bool  # whether its stress peaks at the corner distance
     verified_stress: float | None = None  # on a finer mesh of the exported solid
     verified_place: Place | None = None
 
@@ -85,5 +87,7 @@ def review(elasticity: Elasticity, readings: Mapping[str, Reading]) -> Review:
             elasticity.imbalance(name),
             elasticity.load_size(name),
             elasticity.material.yield_,
+            elasticity.material.ultimate,
+            stress.corners.is_beside,
         )
     return Review(cases, tuple(elasticity.reactions()) if cases else ())

@@ -113,3 +113,15 @@ def test_a_limit_at_yield_ends_below_yield_on_the_finer_mesh(data):
     assert (result.status, result.verdict) == ("converged", "pass")
     assert 0.95 * 355 < result.verified["stress"] <= 355
     assert result.assessment.limits[0].is_active(result.final["stress"])
+
+
+def test_an_exclusion_holds_only_for_its_own_load_case(analyzed):
+    loads = 'load=[{on={x=30}, force=[0, 0, -1e2], case="service"}, {on={x=30}, force=[0, 0, -1e3], case="ultimate"}]'
+    limit = 'constraint=[{response="stress", max=1e3, case="service", exclude={box=[[-1, -1, -1], [20, 9, 9]]}}]'
+    result = analyzed("beam", *BEAM, loads, limit, f"material.yield={0.6 * ROOT_STRESS}")
+    assert result["verdict"] == "fail" and result["cases"]["ultimate"]["stress"] > 0.8 * ROOT_STRESS
+
+
+def test_without_a_yield_the_ultimate_strength_judges(analyzed):
+    result = analyzed("beam", *BEAM, "constraint=[]", f"material.ultimate={0.5 * ROOT_STRESS}")
+    assert result["verdict"] == "fail" and "safety_factor" not in result

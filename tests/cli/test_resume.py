@@ -102,6 +102,5 @@ def test_a_run_of_the_second_format_resumes(beztet, data, tmp_path, name):
     assert resumed["history"][: len(stored["history"])] == stored["history"]
     assert (resumed["format"], resumed["first_format"]) == (3, 2)
     assert result["constraints"][0]["max"] == stored["limits"][0]["value"]
-    assert resumed["history"][len(stored["history"])]["objective"] == pytest.approx(
-        stored["history"][-1]["objective"], rel=0.2
-    )
+    # Had the variables changed their meaning, the next iteration would start from another shape.
+    assert resumed["history"][len(stored["history"])]["objective"] < 1.02 * stored["history"][-1]["objective"]

@@ -42,7 +42,7 @@ def test_each_load_case_has_its_peaks_and_their_places(thinned):
     assert result["governing_case"] == stress["case"] == "bend"
     assert (bend["stress"], bend["stress_at"], bend["stress_face"]) == (stress["final"], stress["at"], stress["face"])
     assert stress["at"][0] > 20 and min(abs(stress["at"][2] - z) for z in (0, 10)) < 1e-6
-    assert result["safety_factor"] == pytest.approx(500 / stress["final"])
+    assert result["safety_factor"] == pytest.approx(500 / stress["verified"])
     assert push["stress"] < bend["stress"] and bend["max_displacement_at"][0] == pytest.approx(200)
     assert push["compliance"] + bend["compliance"] == pytest.approx(result["responses"]["compliance"]["final"])
     assert "bend (governs)" in thinned.stdout and "bend (governs)" in thinned.report

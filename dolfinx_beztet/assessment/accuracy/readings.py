@@ -55,7 +55,7 @@ class Reading:
     is_geometric: bool = False  # measured on the solid itself, so that no mesh changes it
     place: Place | None = None
     corners: CornerCells = field(default_factory=CornerCells)  # for a peak stress
-    strength: float | None = None  # for the stress of a load case: the material's yield
+    strength: float | None = None  # for the stress of a load case: the material's yield, or else its ultimate
 
 
 def probe_names(index: int) -> dict[str, str]:
@@ -96,7 +96,7 @@ class Survey:
         for index, probe in enumerate(self.probes):
             readings |= _read_probe(elasticity, index, probe, resting)
         for case in elasticity.cases:
-            for key, reading in self._read_case(elasticity, case, exclusion_of(responses), on_line).items():
+            for key, reading in self._read_case(elasticity, case, exclusion_of(responses, case), on_line).items():
                 readings[case_reading(case, key)] = replace(reading, is_aside=True)
         return readings
 
@@ -116,7 +116,9 @@ class Survey:
             "compliance": elasticity.compliance(case),
         }
         readings = {key: self._read(elasticity.bezier, response, on_line) for key, response in responses.items()}
-        readings["stress"] = replace(readings["stress"], strength=elasticity.material.yield_)
+        readings["stress"] = replace(
+            readings["stress"], strength=elasticity.material.yield_ or elasticity.material.ultimate
+        )
         arm = elasticity.bezier.part.diagonal
         reactions = np.ravel([[*each.force, *each.moment / arm] for each in elasticity.reactions(case)])
         return readings | {"reactions": Reading(reactions, _REACTION_FLOOR * elasticity.load_size(case))}
@@ -140,9 +142,10 @@ def elasticity_of(responses: Mapping[str, Response]) -> Elasticity | None:
     return getattr(responses, "elasticity", None)
 
 
-def exclusion_of(responses: Mapping[str, Response]) -> Selector | None:
-    """The places that the first peak stress leaves out, and with it the stress of each load case."""
-    return next((each.exclude for each in responses.values() if type(each) is PeakStress), None)
+def exclusion_of(responses: Mapping[str, Response], case: str) -> Selector | None:
+    """The places that a load case's stress leaves out: those of the first peak stress that takes it in."""
+    stresses = (each for each in responses.values() if type(each) is PeakStress)
+    return next((each.exclude for each in stresses if case in [group.fields[0].case for group in each.groups]), None)
 
 
 def free_matrices(comm: MPI.Comm) -> None:

@@ -19,6 +19,7 @@ AT_PEAK = 0.999  # the share of the peak from which a sample is taken to hold it
 _ANY_SHARPNESS = 16.0
 _REACH = 2.0  # mean walls: beyond, a singular place is not felt
 _STRESSED = 0.3  # of the peak: the stress in a hidden neck can be three times what is read beside it
+_LEAST_JUMP = 0.02  # of the stress, between the rough cells at a place that is singular under these loads
 _BESIDE = 1.05  # corner distances
 
 
@@ -61,7 +62,7 @@ class PeakStress(Peak):
         return {place: float(found[place]) for place in sorted(found, key=lambda place: -found[place].round(6))}
 
     def corner_samples(self, least: float) -> list[CornerSamples]:
-        """Those above this share of the peak, in any group. Every rank gets them all."""
+        """Those above this share of the peak, in any group, where the loads show a singularity. All ranks get all."""
         by_place: dict[SingularPlace, list[np.ndarray]] = {}
         places = node_places(self._bezier, self._bezier.weighted_points.x.array)
         sizes = cell_sizes(places[cell_nodes(self._bezier)[:, :4]]).clip(max=_REACH * mean_thickness(self._bezier.part))
@@ -75,20 +76,39 @@ class PeakStress(Peak):
             cells = layout.owners[rows]
             flags = corners.is_rough[cells], layout.is_represented[rows], group.samples.excludes(feet)
             columns = [corners.owners(segments), shares[rows], distances, sizes[cells], *flags]
-            own = np.column_stack([*columns, feet, lines.tangents(segments)])
+            own = np.column_stack([*columns, feet, lines.tangents(segments), _jumps(group)[cells]])
             found = np.vstack(
                 self._comm.allgather(own[flags[0] | (distances < _BESIDE * corners.distances[columns[0]])])
             )
             for owner in np.unique(found[:, 0]).astype(int):
                 by_place.setdefault(corners.places[owner], []).append(found[found[:, 0] == owner, 1:])
-        return [self._sorted(place, np.vstack(rows)) for place, rows in by_place.items()]
+        tables = {place: np.vstack(rows) for place, rows in by_place.items()}
+        return [self._sorted(place, rows) for place, rows in tables.items() if _is_singular(rows)]
 
     def _sorted(self, place: SingularPlace, rows: np.ndarray) -> CornerSamples:
         # Rounded, so that neither the solver's last digits nor the partition decides the order.
         keys = np.round(rows[:, [1, 2, 6, 7, 8]] / self._bezier.part.diagonal, 6)
         rows = rows[np.lexsort([*keys.T, -rows[:, 0].round(3)])]
         shares, distances, sizes = rows[:, :3].T
-        return CornerSamples(place, shares, distances, rows[:, 6:9], rows[:, 9:], sizes, *(rows[:, 3:6].T > 0))
+        return CornerSamples(place, shares, distances, rows[:, 6:9], rows[:, 9:12], sizes, *(rows[:, 3:6].T > 0))
+
+
+def _jumps(group: Group) -> np.ndarray:
+    """For each owned cell, the most that its stress differs from the mean at a node, and its largest stress."""
+    assert group.samples.averaging is not None
+    found = []
+    for field in group.fields:
+        own = field.samples()
+        found.append(
+            [np.linalg.norm(each, axis=(2, 3)).max(axis=1) for each in (own - group.samples.averaging(own), own)]
+        )
+    return np.max(found, axis=0).T
+
+
+def _is_singular(rows: np.ndarray) -> bool:
+    """Rough cells agree where the loads leave a place smooth, as pure torsion does the rim of a clamped tube."""
+    rough = rows[rows[:, 3] > 0]
+    return not len(rough) or rough[:, 12].max() > _LEAST_JUMP * rough[:, 13].max()
 
 
 def stresses_in(response: Response) -> list[PeakStress]:

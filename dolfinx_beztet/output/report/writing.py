@@ -80,7 +80,7 @@ def _verdict(study: Study, result: Result, outlook: str) -> Html:
     if result.objective is not None:
         status += f" To be {'maximised' if result.maximize else 'minimised'}: {label_of(study, result.objective)}."
     listed = tag("ul", *(tag("li", text) for text in reasons)) if reasons else Html()
-    return tag("div", tag("strong", word, class_=tone), listed, tag("p", status), id="verdict")
+    return tag("div", tag("strong", word, class_=tone), " ", listed, tag("p", status), id="verdict")
 
 
 def _headlines(study: Study, result: Result, comparison: Comparison) -> list[Html]:
