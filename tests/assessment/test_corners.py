@@ -131,7 +131,7 @@ def flexure(skew, **keys):
 
 def test_a_neck_between_two_slots_shows_its_nominal_stress(skew):
     elasticity = flexure(skew)
-    assert elasticity.corner_distance.value > 1 and list(elasticity.corner_distance.necks.values()) == [0.315] * 4
+    assert elasticity.corner_distance.value == 1 and list(elasticity.corner_distance.necks.values()) == [0.315] * 4
     assert elasticity.stress().value() > 11e3 / (12 * 4**2 / 6)
     assert [notice.code for notice in flexure(skew, corner_distance=1).stress().warnings()] == ["hidden-wall"]
 
@@ -145,7 +145,7 @@ def test_the_neck_under_a_notch_counts_whole_in_a_half_model(data):
 def test_a_small_held_patch_is_not_hidden():
     block = beztet.Part(BRepPrimAPI_MakeBox(30, 30, 30).Solid())
     patch = Support({"z": 0}, within={"at": [15, 15, 0], "radius": 1.7})
-    assert corner_distance(block, Conditions([patch])).value == 0.8
+    assert corner_distance(block, Conditions([patch])).value == 0.5
 
 
 def test_fatigue_at_a_sharp_corner_is_unproven(analyzed):

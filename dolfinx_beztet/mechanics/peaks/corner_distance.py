@@ -62,7 +62,7 @@ def _measured(part: Part, conditions: Conditions, given: float | None) -> Corner
     edges = singular_edges(part, conditions.supports, conditions.loads)
     narrows = [
         *narrows_at_edges(part, edges, mirrors, mean, WALL_SHARE * mean if given is None else given / _HIDING),
-        *held_areas(part, [*conditions.supports, *conditions.loads]),
+        *held_areas(part, [*conditions.supports, *conditions.loads], edges),
     ]
     narrows.sort(key=lambda narrow: narrow.distance)
     if given is not None:

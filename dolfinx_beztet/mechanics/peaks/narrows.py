@@ -2,7 +2,7 @@
 
 A wall of thickness t shows its bending at d = t / 4 from a corner, on its own face. A neck of thickness t between two
 deep notches has no such face, and there the singular field reaches the neck's nominal stress only at d = t / 25. The
-bottom of a groove of width w can be read from d = w / 3 on.
+bottom of a groove, or a held area, of width w can be read from d = w / 3 on.
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from dolfinx_beztet.cad import Part
+from dolfinx_beztet.cad import Face, Part
 from dolfinx_beztet.cad.brep.dihedral import Chords
 from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER, SingularEdge
 from dolfinx_beztet.statement.conditions import Condition
@@ -41,17 +41,24 @@ def narrows_at_edges(
         yield from _Section(part, edge, chords, max(_INSET * mean, 2 * part.tolerance)).narrows(mirrors)
 
 
-def held_areas(part: Part, conditions: Sequence[Condition]) -> Iterator[Narrow]:
-    """Each patch, and each group of faces that join, counts as a wall as thick as a disc of its area is wide."""
+def held_areas(part: Part, conditions: Sequence[Condition], edges: Sequence[SingularEdge]) -> Iterator[Narrow]:
+    """Each patch, and each group of held faces that join, is as wide as twice its area over its singular rim."""
+    singular = {edge.number for edge in edges}
     for condition in (each for each in conditions if each.binds_nodes):
-        faces = condition.selection(part).faces
-        areas = [sum(piece.areas.sum() for piece in pieces_of(part, [patch])) for patch in condition.patches]
-        if faces and not areas:
-            rims = [set(part.face(face).edges) for face in faces]
-            groups = connected_components(np.array([[bool(first & second) for second in rims] for first in rims]))[1]
-            areas = np.bincount(groups, [part.face(face).area for face in faces]).tolist()
-        for width in 2 * np.sqrt(np.divide(areas, np.pi)):
-            yield Narrow(WALL_SHARE * float(width), f"a held area {width:.3g} across")
+        patches = [pieces_of(part, [patch]) for patch in condition.patches]
+        sizes = [(sum(each.areas.sum() for each in own), sum(each.rim_length for each in own)) for own in patches]
+        faces = [] if patches else [part.face(number) for number in condition.selection(part).faces]
+        for group in _joined(faces):
+            rim = singular.intersection(edge for face in group for edge in face.edges)
+            sizes.append((sum(face.area for face in group), sum(part.edge(number).length for number in rim)))
+        for width in (2 * area / rim for area, rim in sizes if rim):
+            yield Narrow(_GROOVE_SHARE * width, f"a held area {width:.3g} wide")
+
+
+def _joined(faces: Sequence[Face]) -> list[list[Face]]:
+    meets = [[not set(first.edges).isdisjoint(second.edges) for second in faces] for first in faces]
+    count, labels = connected_components(np.reshape(meets, (len(faces), len(faces))))
+    return [[face for face, label in zip(faces, labels, strict=True) if label == group] for group in range(count)]
 
 
 class _Section:
