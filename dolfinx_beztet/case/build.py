@@ -167,6 +167,7 @@ class _Reader:
             measures,
             geometry.corner_distance,
             requests.own,
+            backend=solver.backend or "native",
         )
         problem = None
         if design and requests.has_objective:

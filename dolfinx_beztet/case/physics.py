@@ -7,6 +7,7 @@ from typing import Any
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.case.responses import Request
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.linalg.settings import Backend
 from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 from dolfinx_beztet.statement.cases import Conditions
 from dolfinx_beztet.statement.conditions import Material
@@ -28,6 +29,7 @@ class CasePhysics:
     corner_distance: float | None = None
     named: Sequence[str] = ()  # the responses of its objective and its limits
     on_mesh: Callable[[Elasticity], None] = lambda elasticity: None  # sees each mesh before anything is solved
+    backend: Backend = "native"
 
     def __call__(self, bezier: BezierMesh) -> CaseResponses:
         responses = CaseResponses()
@@ -35,6 +37,7 @@ class CasePhysics:
             bezier,
             self.material,
             petsc_options=self.petsc_options,
+            backend=self.backend,
             corner_distance=self.corner_distance,
             **self.conditions.tables,
         )

@@ -63,4 +63,5 @@ class OptimizerTable(Table):
 
 
 class SolverTable(Table):
+    backend: Literal["native", "petsc"] | None = None
     petsc_options: dict[str, str | float | int | bool] | None = None

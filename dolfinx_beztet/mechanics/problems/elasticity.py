@@ -41,6 +41,7 @@ class Elasticity(Statics):
         petsc_options: For a PETSc solver in place of the built-in preconditioner.
         heats: Conditions of steady conduction, whose temperature strains the part.
         combinations: Further load cases, as sums of the others.
+        backend: "petsc" leaves all assembly to DOLFINx and all solves to PETSc and SLEPc, the mesh motion's too.
         corner_distance: Stress is read no nearer to a singular place. By default a quarter of the part's walls.
     """
 

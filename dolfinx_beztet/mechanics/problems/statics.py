@@ -15,8 +15,9 @@ from dolfinx_beztet.bezier.adjoint import Solution
 from dolfinx_beztet.bezier.adjoint.watching import note
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Selector
-from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.errors import InputError, require_choice
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.linalg.settings import BACKENDS, Backend
 from dolfinx_beztet.mechanics.problems.checks import check_conditions
 from dolfinx_beztet.mechanics.problems.doubts import changed_load_warnings, large_motion_warnings
 from dolfinx_beztet.mechanics.problems.heat import Conduction, GivenTemperature, Temperature
@@ -52,7 +53,10 @@ class Statics:
         petsc_options: Mapping[str, Any] | None = None,
         heats: Sequence[Heat] = (),
         combinations: Sequence[Combination] = (),
+        backend: Backend = "native",
     ) -> None:
+        require_choice("backend", backend, BACKENDS)
+        self.backend = backend
         self.bezier, self.material, self._petsc_options = bezier, material, petsc_options
         self.conditions = conditions = Conditions(supports, loads, masses, heats, combinations)
         self.cases = conditions.names
@@ -83,7 +87,9 @@ class Statics:
         key = repr((conditions.restraint(case), sorted(joints)))
         if key not in self._stiffnesses:
             supports, masses = list(conditions.supports_in(case).values()), conditions.masses
-            stiffness = Stiffness(self.bezier, self.material, supports, rigid, masses, self._petsc_options, mirrors)
+            stiffness = Stiffness(
+                self.bezier, self.material, supports, rigid, masses, self._petsc_options, mirrors, self.backend
+            )
             self._stiffnesses[key], self._bearers[stiffness] = stiffness, Bearers(self.bezier, stiffness)
         return self._stiffnesses[key]
 

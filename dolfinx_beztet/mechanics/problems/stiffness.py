@@ -16,6 +16,7 @@ from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.linalg.linear import LinearSystem
 from dolfinx_beztet.linalg.rounding import SingularError
+from dolfinx_beztet.linalg.settings import Backend
 from dolfinx_beztet.mechanics.problems.conditioning import cause_of_rounding
 from dolfinx_beztet.mechanics.terms.loads import mount_term
 from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane, antisymmetric_faces, families_of
@@ -69,7 +70,9 @@ class Stiffness(Operator):
         masses: Sequence[AttachedMass],
         petsc_options: Mapping[str, Any] | None,
         mirrors: Sequence[MirrorPlane] = (),
+        backend: Backend = "native",
     ) -> None:
+        self.backend = backend
         self.mirrors, self.antisymmetric_faces = tuple(mirrors), antisymmetric_faces(mirrors)
         self.lame = constant(bezier, material.lame)
         self.supports = [support for support in supports if not support.is_inertia]
@@ -94,7 +97,16 @@ class Stiffness(Operator):
     def _antisymmetric(self) -> list["Stiffness"]:
         masses = () if self._material.density is None else self._masses  # they only weigh a free rigid motion
         found = [
-            Stiffness(self._bezier, self._material, self.supports, self._rigid, masses, self._petsc_options, mirrors)
+            Stiffness(
+                self._bezier,
+                self._material,
+                self.supports,
+                self._rigid,
+                masses,
+                self._petsc_options,
+                mirrors,
+                self.backend,
+            )
             for mirrors in families_of(self.mirrors)[1:]
         ]
         if len(found) * self._bezier.unknowns > _MOST_KEPT:
