@@ -33,7 +33,7 @@ _EXPORTS = {
     "meshing.create": ("create_mesh",),
     "meshing.settings": ("MeshSettings",),
     "meshing.sizing.field": ("LocalSize",),
-    "mechanics.problems.elasticity": ("Elasticity",),
+    "mechanics.elasticity": ("Elasticity",),
     "mechanics.terms.sites": ("patch_sizes",),
     "optimization": ("Constraint", "Iteration", "OptimizerSettings", "Problem", "Result", "check_gradients"),
     "output": ("write_solution",),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.assessment.accuracy import Probe, Reading, Survey, elasticity_of, probe_fields
+from dolfinx_beztet.assessment.accuracy import Probe, Reading, Survey, probe_fields
 from dolfinx_beztet.assessment.accuracy.readings import exclusion_of
 from dolfinx_beztet.assessment.refinement import Analysis
 from dolfinx_beztet.assessment.review import Review, review
@@ -15,9 +15,10 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.notices import Notice, as_notices
-from dolfinx_beztet.core.response import Response, vector_text
+from dolfinx_beztet.core.response import vector_text
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.physics import Responses
 from dolfinx_beztet.meshing.settings import MeshSettings
 
 
@@ -45,7 +46,7 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
     """Of the mesh's present shape, which is that of `part`. Collective."""
     settings, bezier, responses, readings = analysis.settings, analysis.bezier, analysis.responses, analysis.readings
     notices = [*bezier.warnings, *(text for each in responses.values() for text in survey.followed(each).warnings())]
-    if (elasticity := elasticity_of(responses)) is None:
+    if (elasticity := responses.elasticity) is None:
         return Observation(settings, bezier, readings, tuple(responses), as_notices(notices))
     probes = tuple(_probes(survey.probes, elasticity))
     notices += elasticity.doubts()
@@ -72,7 +73,7 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
     )
 
 
-def _excluded_yielding(elasticity: Elasticity, responses: Mapping[str, Response], case: str) -> list[Notice]:
+def _excluded_yielding(elasticity: Elasticity, responses: Responses, case: str) -> list[Notice]:
     strength, exclude = elasticity.material.yield_, exclusion_of(responses, case)
     if strength is None or exclude is None:
         return []

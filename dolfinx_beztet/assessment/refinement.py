@@ -11,7 +11,6 @@ from dolfinx_beztet.assessment.accuracy import (
     Estimate,
     Reading,
     Survey,
-    elasticity_of,
     estimate_errors,
     finer_sizes,
     free_matrices,
@@ -22,8 +21,8 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
 from dolfinx_beztet.core.notices import Notice
-from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
+from dolfinx_beztet.mechanics.physics import Responses
 from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
 from dolfinx_beztet.meshing.settings import MeshSettings, refusing_unmeshable
 from dolfinx_beztet.meshing.sizing.field import default_size
@@ -43,19 +42,19 @@ class Analysis:
 
     settings: MeshSettings
     bezier: BezierMesh
-    responses: Mapping[str, Response]
+    responses: Responses
     readings: dict[str, Reading]
     estimate: Estimate = field(default_factory=Estimate)
     notices: list[Notice] = field(default_factory=list)
 
     @property
     def corner_distance(self) -> CornerDistance | None:
-        elasticity = elasticity_of(self.responses)
+        elasticity = self.responses.elasticity
         return elasticity.corner_distance if elasticity is not None and elasticity.cases else None
 
     def release(self) -> None:
         """Free the matrices, before the next mesh assembles its own. Collective."""
-        self.responses = {}
+        self.responses = Responses()
         free_matrices(self.bezier.mesh.comm)
 
 
@@ -109,7 +108,7 @@ def analyze(
 
 def solve(survey: Survey, settings: MeshSettings, bezier: BezierMesh) -> Analysis:
     """Collective."""
-    responses = survey.physics(bezier)
+    responses = survey.responses_on(bezier)
     return Analysis(settings, bezier, responses, survey.read(bezier, responses))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dolfinx_beztet.assessment.accuracy import Reading, case_reading
 from dolfinx_beztet.core.response import Place
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.problems.reactions import Reaction
 
 

@@ -1,22 +1,23 @@
 """The lowest buckling factor of all load cases, which every result gets. Every function is collective."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from dolfinx import fem
 
-from dolfinx_beztet.assessment.accuracy import Survey, can_raise_degree, elasticity_of, free_matrices, memory_needed
+from dolfinx_beztet.assessment.accuracy import Survey, can_raise_degree, free_matrices, memory_needed
 from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS
 from dolfinx_beztet.bezier.lattice import largest_cells
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
 from dolfinx_beztet.core.notices import Notice, as_notices
-from dolfinx_beztet.core.response import Place, Response
+from dolfinx_beztet.core.response import Place
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
+from dolfinx_beztet.mechanics.physics import Responses
 from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 from dolfinx_beztet.meshing.degrees import with_degree
 from dolfinx_beztet.meshing.settings import MeshSettings
 
@@ -46,9 +47,9 @@ class Screening:
     modes: tuple[tuple[str, float, fem.Function], ...] = field(default=(), repr=False)
 
 
-def named_screening(responses: Mapping[str, Response]) -> Screening | None:
+def named_screening(responses: Responses) -> Screening | None:
     """If one of the responses is the lowest factor of all load cases."""
-    elasticity = elasticity_of(responses)
+    elasticity = responses.elasticity
     for name, response in responses.items():
         if elasticity is not None and isinstance(response, Buckling) and response.is_lowest_of(elasticity.cases):
             return replace(_read(response, elasticity), response=name)
@@ -111,7 +112,7 @@ def _can_afford(bezier: BezierMesh, degree: int) -> bool:
 
 
 def _screen_on(survey: Survey, bezier: BezierMesh, most: float) -> Screening:
-    elasticity = elasticity_of(survey.physics(bezier))
+    elasticity = survey.responses_on(bezier).elasticity
     assert elasticity is not None
     found = replace(_screen(elasticity, most), modes=())
     del elasticity

@@ -1,6 +1,7 @@
 """The rational Bézier mesh: an affine DOLFINx carrier, and the true geometry as two Functions on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -72,6 +73,7 @@ class BezierMesh:
     generated_points: np.ndarray = field(init=False, repr=False)  # X before any move: the baseline of distortion
     settlements: int = field(default=0, init=False)  # counts the calls of `settle`
     settled_points: np.ndarray = field(init=False, repr=False)  # X at the last of them
+    _recordings: list[list[object]] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self.generated_points = self.settled_points = self.weighted_points.x.array.copy()
@@ -80,6 +82,19 @@ class BezierMesh:
     def unknowns(self) -> int:
         """The number of displacement unknowns on all ranks together, held ones included."""
         return 3 * self.functionspace().dofmap.index_map.size_global
+
+    @contextmanager
+    def recording(self) -> Iterator[list[object]]:
+        """A list that gains each `State` and `Elasticity` made on this mesh in the block."""
+        self._recordings.append([])
+        try:
+            yield self._recordings[-1]
+        finally:
+            self._recordings.pop()
+
+    def record(self, problem: object) -> None:
+        for problems in self._recordings:
+            problems.append(problem)
 
     def functionspace(self, shape: tuple[int, ...] = (), degree: int | None = None) -> fem.FunctionSpace:
         """A continuous Bernstein space. Collective.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,20 +15,21 @@ from dolfinx_beztet.case.fingerprint import FREE_KEYS, FREE_KEYS_AT_RELEASE, fin
 from dolfinx_beztet.case.memory import check_memory
 from dolfinx_beztet.case.migrations import LAST_FORMAT_TO_MIGRATE, with_stored_meaning, with_stored_numbers
 from dolfinx_beztet.case.mistakes import unheld_frequency_warnings
-from dolfinx_beztet.case.physics import CasePhysics
-from dolfinx_beztet.case.responses import Requests, shape_measures
+from dolfinx_beztet.case.physics import physics_of_case
+from dolfinx_beztet.case.responses import Requests
 from dolfinx_beztet.case.setup_notices import setup_notices
 from dolfinx_beztet.case.text import map_files, read_tables
 from dolfinx_beztet.case.validation import Faults, part_of, validate
 from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design import Design
+from dolfinx_beztet.mechanics.physics import Physics
 from dolfinx_beztet.mechanics.responses import Setup
 from dolfinx_beztet.mechanics.terms.sites import patch_sizes
 from dolfinx_beztet.meshing.settings import NODES_FOR_STRESS
 from dolfinx_beztet.meshing.sizing.field import LocalSize
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
-from dolfinx_beztet.statement.conditions import Condition
+from dolfinx_beztet.statement.conditions import Condition, Material
 
 type Purpose = Literal["analyze", "check", "optimize"]
 
@@ -38,17 +40,23 @@ class Case:
     source: Path  # the CAD file
     part: Part
     mesh: MeshSettings
-    physics: CasePhysics
+    physics: Physics
     probes: Sequence[schema.ProbeTable]
     design: Design | None
     problem: Problem | None  # if the case has design faces and an objective
     warnings: Sequence[str]
     fingerprint: str  # of all that a resumed run must share with its checkpoint
     released_fingerprint: str  # as release 0.1 wrote it, with `optimizer.tolerance`
+    physics_for: Callable[[Design], Physics] = field(repr=False, compare=False)  # for `as_released`
     constraints: Sequence[Constraint] = ()  # also where there is no problem, for an analysis to judge
     text: str = ""  # of the file, with its overrides, for the record
     inputs: Sequence[Path] = ()  # every file that it names, and the case file itself
     reread: Callable[[int], "Case"] | None = field(default=None, repr=False, compare=False)  # for `as_stored`
+
+    @property
+    def material(self) -> Material:
+        assert self.physics.material is not None
+        return self.physics.material
 
     def as_stored(self, stored_format: int) -> "Case":
         """With the meaning and the fingerprints that it had for a run which began under that format of checkpoint."""
@@ -60,7 +68,7 @@ class Case:
         """With the design that a checkpoint of the first format speaks of."""
         assert self.design is not None and self.problem is not None
         design = self.design.as_released()
-        physics = replace(self.physics, measures=shape_measures(self.physics.requests, design))
+        physics = self.physics_for(design)
         return replace(
             self, physics=physics, design=design, problem=replace(self.problem, design=design, physics=physics)
         )
@@ -157,18 +165,10 @@ class _Reader:
         faults.raise_any()
         assert self._part is not None and self._material is not None and self._conditions is not None
         solver = self._tables["solver"].get("solver", schema.SolverTable())
-        measures = shape_measures(requests.named, design or self._part)
         geometry = self._tables["geometry"]["geometry"]
-        physics = CasePhysics(
-            self._material,
-            self._conditions,
-            solver.petsc_options,
-            requests.named,
-            measures,
-            geometry.corner_distance,
-            requests.own,
-            backend=solver.backend or "native",
-        )
+        options = solver.given() | {"corner_distance": geometry.corner_distance}
+        physics_for = partial(physics_of_case, self._material, self._conditions, options, requests)
+        physics = physics_for(design or self._part)
         problem = None
         if design and requests.has_objective:
             problem = Problem(design, physics, requests.minimize, requests.maximize, constraints, mesh, optimizer)
@@ -189,6 +189,7 @@ class _Reader:
             warnings,
             fingerprint(self._stated, FREE_KEYS),
             fingerprint(self._stated, FREE_KEYS_AT_RELEASE),
+            physics_for,
             constraints,
             inputs=[self._path, *_files_of(self._raw)],
         )

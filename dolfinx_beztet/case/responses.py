@@ -1,7 +1,7 @@
 """The responses that a case names in its objective and its constraints."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from dolfinx_beztet.cad import Part, Selector
@@ -10,20 +10,8 @@ from dolfinx_beztet.case.validation import Faults
 from dolfinx_beztet.core.errors import InputError, ShapeError
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.design import Design
-from dolfinx_beztet.mechanics.responses import KINDS, Kind, Setup, ShapeKind
+from dolfinx_beztet.mechanics.responses import KINDS, Request, Setup, ShapeKind
 from dolfinx_beztet.optimization import Constraint
-
-
-@dataclass(frozen=True)
-class Request:
-    """A kind of response with the keys that the case gives it."""
-
-    kind: str
-    keys: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def spec(self) -> Kind:
-        return KINDS[self.kind](**self.keys)
 
 
 class Requests:

@@ -15,7 +15,7 @@ from dolfinx_beztet.bezier.adjoint.functional import Functional
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.files import replacing, write_atomically
 from dolfinx_beztet.examples import sphere
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.meshing.create import create_mesh
 from dolfinx_beztet.statement.conditions import Load, Material, Support
 

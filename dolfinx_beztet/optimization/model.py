@@ -18,12 +18,12 @@ from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.response import Place, Response, ShapeResponse
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.mechanics.peaks.stress import stresses_in
+from dolfinx_beztet.mechanics.physics import Physics, Responses
 from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.optimization.levels import proper_mesh
 from dolfinx_beztet.optimization.motion.distortion import Distortion
 from dolfinx_beztet.optimization.motion.mesh_motion import Motion
 from dolfinx_beztet.optimization.problem import Problem
-from dolfinx_beztet.statement.cases import conditions_of
 
 _HOT = 0.8  # the share of a peak above which a place may soon be the peak
 _CORNER_DOUBT = 0.1  # that a new mesh of the loop may leave to rough cells
@@ -66,12 +66,13 @@ class Model:
         is_sketched = calibration and not np.array_equal(self.variables, design.start)
         part = design.sketch(self.variables) if is_sketched else best_solid(design, self.variables)
         self.bezier = settings.create(comm, part)
-        conditions = conditions_of(problem.physics).keyed.values()
+        physics = Physics.of(problem.physics)
+        conditions = physics.conditions.keyed.values()
         self._motion = Motion(self.bezier, design, self.variables, settings.motion, settings.motion_poisson, conditions)
         for variables in anchors[1:]:
             self.move(variables)
             self.anchor()
-        self.responses = problem.physics(self.bezier)
+        self.responses = physics(self.bezier)
         for name, response in self.responses.items():
             if not isinstance(response, Response):
                 raise InputError(f'"{name}" is no response but a {type(response).__name__}. Wrap a form in Functional.')
@@ -145,7 +146,7 @@ class Model:
 
     def retire(self) -> None:
         """Free the matrices before the next model assembles its own, or the run's peak memory would double."""
-        self.responses, self._followed = {}, {}
+        self.responses, self._followed = Responses(), {}
         vars(self).pop("_motion", None)
         free_matrices(self.comm)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from dolfinx_beztet.assessment import Limit, Observation, Question, assess, observe
-from dolfinx_beztet.assessment.accuracy import Probe, Survey, elasticity_of
+from dolfinx_beztet.assessment.accuracy import Probe, Survey
 from dolfinx_beztet.assessment.verification import Verification, verify
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import MeshError
@@ -92,7 +92,7 @@ def _run_on_a_suitable_mesh(loop: Loop, run: Callable[[Loop], Status]) -> Status
 
 def _is_outdated(loop: Loop) -> bool:
     model = loop.model
-    if (elasticity := elasticity_of(model.responses)) is None or not model.has_steering_stress():
+    if (elasticity := model.responses.elasticity) is None or not model.has_steering_stress():
         return False
     distance = corner_distance(loop.part, elasticity.conditions, elasticity.given_corner_distance)
     return model.has_rough_peak() or (distance.value < elasticity.corner_distance.value and model.has_corner_peak())

@@ -1,6 +1,6 @@
 """The statement of a shape optimisation."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -8,16 +8,12 @@ from typing import Literal
 import numpy as np
 
 from dolfinx_beztet.assessment import Limit
-from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.errors import InputError, require_choice
 from dolfinx_beztet.core.plain import store_plainly
-from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.design import Design
+from dolfinx_beztet.mechanics.physics import PhysicsFunction
 from dolfinx_beztet.meshing.settings import MeshSettings, Unset
 from dolfinx_beztet.mma import Settings
-
-type Physics = Callable[[BezierMesh], Mapping[str, Response]]
-
 
 # A whole part goes on gaining tenths of a percent for hundreds of iterations, far below what its mesh can tell.
 _SMOOTH_TOLERANCE = 4e-3
@@ -108,7 +104,7 @@ class Problem:
     """
 
     design: Design
-    physics: Physics
+    physics: PhysicsFunction
     minimize: str | None = None
     maximize: str | None = None
     constraints: Sequence[Constraint] = ()

@@ -6,7 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from dolfinx_beztet.assessment import Limit
-from dolfinx_beztet.assessment.accuracy import DEFAULT_MEMORY, Survey, elasticity_of
+from dolfinx_beztet.assessment.accuracy import DEFAULT_MEMORY, Survey
 from dolfinx_beztet.assessment.refinement import CORNER_DOUBT, MOST_CORNER_MESHES, analyze
 from dolfinx_beztet.core.errors import InputError, MeshError, SolverError
 from dolfinx_beztet.core.notices import Notice, as_notices
@@ -53,7 +53,7 @@ def _limits(model: Model) -> list[Limit]:
 
 def _clear_of_yield(model: Model, limit: Limit) -> Limit:
     """A finer mesh may pass a limit by the tolerance, but a stress that it finds above yield fails the part."""
-    elasticity = elasticity_of(model.responses)
+    elasticity = model.responses.elasticity
     strength = elasticity and elasticity.material.yield_
     if not strength or type(model.responses[limit.response]) is not PeakStress or limit.side == "min":
         return limit

@@ -44,7 +44,7 @@ def _export(case: Case, folder: Path, overwrite: bool) -> Path:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Name another folder with --out, or replace the file with --overwrite.")
     bezier = _quadratic_mesh(case).create(MPI.COMM_SELF, case.part)
-    model = NodalModel(Statics(bezier, case.physics.material, **case.physics.conditions.tables))
+    model = NodalModel(Statics(bezier, case.material, **case.physics.conditions.tables))
     write_atomically(path, "".join(f"{line}\n" for line in _Deck(case, model).lines()))
     return path
 
@@ -137,7 +137,7 @@ class _Deck:
             yield from self._static_step(case)
 
     def _solid(self) -> Iterator[str]:
-        material = self._physics.material
+        material = self._case.material
         yield "*NODE, NSET=NALL"
         yield from (_row(number, *point) for number, point in enumerate(self._model.points.tolist(), start=1))
         yield "*ELEMENT, TYPE=C3D10, ELSET=EALL"

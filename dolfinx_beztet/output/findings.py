@@ -11,18 +11,17 @@ import ufl
 from dolfinx import fem
 
 from dolfinx_beztet.assessment import Observation
-from dolfinx_beztet.assessment.accuracy import elasticity_of
 from dolfinx_beztet.assessment.review import Review
 from dolfinx_beztet.assessment.screening import BucklingFactor
-from dolfinx_beztet.bezier.adjoint.equation import State
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.bezier.sampling import Sampler, cell_nodes, sample_points
-from dolfinx_beztet.core.response import Place, Response
+from dolfinx_beztet.core.response import Place
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.element import nodes, tabulate
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
 from dolfinx_beztet.mechanics.peaks.measures import von_mises
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.physics import Responses
 from dolfinx_beztet.mechanics.responses.frequency import FrequencyKind
 from dolfinx_beztet.output.paraview.writing import write_solution
 from dolfinx_beztet.output.pictures.snapshot import SharedNodes, Snapshot
@@ -70,12 +69,12 @@ class Findings:
 
 
 def take_findings(
-    study: Study, seen: Observation, responses: Mapping[str, Response], variables: np.ndarray | None = None
+    study: Study, seen: Observation, responses: Responses, variables: np.ndarray | None = None
 ) -> Findings:
     """Of the observed shape, which is that of the design's `variables` if they are given."""
     bezier, frequencies = seen.bezier, {}
     fields = list(_state_fields(bezier, responses))
-    if (elasticity := elasticity_of(responses)) is not None:
+    if (elasticity := responses.elasticity) is not None:
         frequencies = {case: elasticity.frequencies(count, case) for case, count in _wanted_modes(study).items()}
         fields += [*_static_fields(elasticity, seen.review), *_vibration_fields(elasticity, frequencies)]
         fields += _buckling_fields(seen, responses)
@@ -95,10 +94,10 @@ def take_findings(
     )
 
 
-def write_fields(study: Study, bezier: BezierMesh, responses: Mapping[str, Response], folder: Path) -> None:
+def write_fields(study: Study, bezier: BezierMesh, responses: Responses, folder: Path) -> None:
     """The files for ParaView."""
     fields: dict[str, Any] = {each.name: each.values for each in _state_fields(bezier, responses)}
-    if (elasticity := elasticity_of(responses)) is not None:
+    if (elasticity := responses.elasticity) is not None:
         for name in elasticity.cases:
             suffix = "" if name == elasticity.cases[0] else f" {name or UNNAMED}"
             stress = elasticity.stress_samples(name)
@@ -166,7 +165,7 @@ def _vibration_fields(elasticity: Elasticity, frequencies: Mapping[str | None, n
             )
 
 
-def _buckling_fields(seen: Observation, responses: Mapping[str, Response]) -> list[PicturedField]:
+def _buckling_fields(seen: Observation, responses: Responses) -> list[PicturedField]:
     """The modes of the response that is the lowest factor, or else of the first, or else of the screening."""
     modes = seen.screening.modes
     named = next((each for each in responses.values() if isinstance(each, Buckling)), None)
@@ -179,9 +178,9 @@ def mode_name(number: int, case: str | None) -> str:
     return f"mode {number}" + ("" if case is None else f", under {case or 'the loads'}")
 
 
-def _state_fields(bezier: BezierMesh, responses: Mapping[str, Response]) -> Iterator[PicturedField]:
+def _state_fields(bezier: BezierMesh, responses: Responses) -> Iterator[PicturedField]:
     """A script's states under their Functions' names, each part of a mixed one by itself. Tensors show their norm."""
-    states: list[State] = getattr(responses, "states", [])
+    states = responses.states
     names = [state.function.name for state in states]
     for number, state in list(enumerate(states, 1))[-_MOST_STATES:]:
         function, name = state.update(), state.function.name

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from dolfinx_beztet.assessment.accuracy import Probe
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.case.responses import Request
 from dolfinx_beztet.design import Design
+from dolfinx_beztet.mechanics.responses import Request
 from dolfinx_beztet.optimization import OptimizerSettings
 from dolfinx_beztet.output.paraview.writing import Cells
 from dolfinx_beztet.statement.cases import Conditions

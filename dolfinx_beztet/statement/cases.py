@@ -191,12 +191,6 @@ class Conditions:
         ]
 
 
-def conditions_of(physics: object) -> Conditions:
-    """Those that a problem's physics states as `conditions`, as a case's does; else none."""
-    stated = getattr(physics, "conditions", None)
-    return stated if isinstance(stated, Conditions) else Conditions()
-
-
 def _pick(names: Sequence[str], case: str | None) -> Sequence[str]:
     if not names:
         raise InputError("Nothing loads the part. Add a [[load]], or a support with a displacement.")

@@ -1,5 +1,8 @@
 """Each kind of response against a closed form, on a skewed bar."""
 
+import inspect
+from dataclasses import fields
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -8,7 +11,7 @@ from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
 import dolfinx_beztet as beztet
 from dolfinx_beztet import AttachedMass, Elasticity, InputError, Load, Material, Support
 from dolfinx_beztet.cad import Part
-from dolfinx_beztet.mechanics.responses import KINDS
+from dolfinx_beztet.mechanics.responses import KINDS, ShapeKind
 from dolfinx_beztet.statement.conditions import Heat
 
 YOUNG, DENSITY = 2e5, 8e-9
@@ -112,6 +115,14 @@ def test_the_centroid_and_the_inertia_take_in_attached_masses(bar, skew):
 def test_a_wrong_key_is_refused_with_its_cure(loaded, kind, keys, message):
     with pytest.raises(InputError, match=message):
         getattr(loaded, kind)(**keys)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS.values() if not issubclass(kind, ShapeKind)])
+def test_each_kind_is_a_documented_method_with_its_keys(kind):
+    method = vars(Elasticity)[kind.name]
+    _, *arguments = inspect.signature(method).parameters.values()
+    assert [(each.name, each.default) for each in arguments] == [(each.name, each.default) for each in fields(kind)]
+    assert method.__doc__
 
 
 def manual_row(kind):

@@ -13,19 +13,13 @@ from mpi4py import MPI
 from dolfinx_beztet.app.jobs.forecast import outlook_text
 from dolfinx_beztet.app.jobs.preparing import announcing, claimed, refinement_memory, study_of
 from dolfinx_beztet.app.jobs.recording import Recorder
-from dolfinx_beztet.app.jobs.scripts import (
-    ScriptPhysics,
-    check_same_physics,
-    fingerprint,
-    mesh_as_for_a_case,
-    notices_of,
-)
+from dolfinx_beztet.app.jobs.scripts import check_same_physics, fingerprint, mesh_as_for_a_case, notices_of
 from dolfinx_beztet.app.jobs.telling import tell_iteration, tell_outcome, tell_verdict
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.case import Case
-from dolfinx_beztet.case.physics import CasePhysics
 from dolfinx_beztet.core.errors import InputError, require_choice
 from dolfinx_beztet.core.parallel import on_root, together
+from dolfinx_beztet.mechanics.physics import Physics
 from dolfinx_beztet.optimization import Iteration, Problem, Result
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
@@ -35,7 +29,6 @@ from dolfinx_beztet.optimization.starting import first_model
 from dolfinx_beztet.output.folder import CHECKPOINT, stored_format_in
 from dolfinx_beztet.output.paraview.writing import Cells
 from dolfinx_beztet.output.study import Study
-from dolfinx_beztet.statement.cases import conditions_of
 
 type Interruption = Callable[[], AbstractContextManager[Callable[[], bool]]]
 
@@ -148,11 +141,14 @@ def _stored_progress(folder: Any, fingerprints: list[str]) -> Progress | None:
 def _first_model(comm: MPI.Comm, problem: Problem) -> Model:
     """What a script's physics needs of the mesh shows only on a first one, which may then have to be made again."""
     memory = refinement_memory(comm, problem.mesh)
-    if isinstance(problem.physics, CasePhysics):
-        return first_model(comm, replace(problem, physics=announcing(problem.physics)), memory)
-    model = first_model(comm, replace(problem, physics=announcing(ScriptPhysics(problem.physics))), memory)
+    physics = announcing(Physics.of(problem.physics))
+    model = first_model(comm, replace(problem, physics=physics), memory)
+    if physics.material is not None:  # all was stated beforehand
+        return model
+    physics = physics.completed_by(model.responses)
+    model.problem = replace(model.problem, physics=physics)
     mesh = mesh_as_for_a_case(model)
-    has_patches = any(item.patches for item in conditions_of(model.problem.physics).keyed.values())
+    has_patches = any(item.patches for item in physics.conditions.keyed.values())
     if mesh is problem.mesh and not has_patches:  # the mesh's motion must know them too
         return model
     model.retire()
@@ -160,7 +156,6 @@ def _first_model(comm: MPI.Comm, problem: Problem) -> Model:
 
 
 def _study(problem: Problem, case: Case | None) -> Study:
-    assert isinstance(problem.physics, CasePhysics | ScriptPhysics)
-    study = study_of(problem.physics, problem.design.part, case)
+    study = study_of(Physics.of(problem.physics), problem.design.part, case)
     script = Path(getattr(sys.modules["__main__"], "__file__", "part")).stem
     return replace(study, name=study.name or script, design=problem.design, optimizer=problem.stopping)

@@ -9,15 +9,14 @@ from typing import Any
 
 from mpi4py import MPI
 
-from dolfinx_beztet.app.jobs.scripts import ScriptPhysics
 from dolfinx_beztet.app.jobs.telling import tell_loads
 from dolfinx_beztet.assessment.accuracy import DEFAULT_MEMORY
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.case import Case
-from dolfinx_beztet.case.physics import CasePhysics
 from dolfinx_beztet.core.memory import memory_limit
 from dolfinx_beztet.core.parallel import count_machines, together
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.elasticity import Elasticity
+from dolfinx_beztet.mechanics.physics import Physics
 from dolfinx_beztet.optimization import MeshSettings
 from dolfinx_beztet.output.folder import OutputFolder
 from dolfinx_beztet.output.study import Study
@@ -44,7 +43,7 @@ def refinement_memory(comm: MPI.Comm, mesh: MeshSettings) -> float:
     return usable if mesh.accuracy else min(usable, DEFAULT_MEMORY)
 
 
-def announcing[P: (CasePhysics, ScriptPhysics)](physics: P) -> P:
+def announcing(physics: Physics) -> Physics:
     """The physics, which tells its total loads on its first mesh, before anything is solved."""
     is_told = False
 
@@ -57,11 +56,8 @@ def announcing[P: (CasePhysics, ScriptPhysics)](physics: P) -> P:
     return replace(physics, on_mesh=tell)
 
 
-def study_of(physics: CasePhysics | ScriptPhysics, part: Part, case: Case | None) -> Study:
-    """A script's physics must have been called once, to know its material and its conditions."""
-    study = Study("", part, physics.material, physics.conditions)
-    if isinstance(physics, CasePhysics):
-        study = replace(study, requests=physics.requests)
+def study_of(physics: Physics, part: Part, case: Case | None) -> Study:
+    study = Study("", part, physics.material, physics.conditions, requests=physics.requests)
     if case is None:
         return study
     files: dict[str, Any] = {

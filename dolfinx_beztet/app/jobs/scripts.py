@@ -2,64 +2,27 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.bezier.adjoint.equation import State
-from dolfinx_beztet.bezier.adjoint.watching import watching
-from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.case.fingerprint import FREE_KEYS
 from dolfinx_beztet.case.mistakes import bypass_warnings, unheld_frequency_warnings
 from dolfinx_beztet.case.setup_notices import setup_notices
 from dolfinx_beztet.core.errors import InputError
-from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.peaks.stress import stresses_in
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.physics import Physics
 from dolfinx_beztet.mechanics.responses import kind_of
 from dolfinx_beztet.mechanics.terms.sites import patch_sizes
 from dolfinx_beztet.meshing.settings import NODES_FOR_STRESS, Unset
 from dolfinx_beztet.optimization import MeshSettings, OptimizerSettings, Problem
 from dolfinx_beztet.optimization.model import Model
-from dolfinx_beztet.optimization.problem import Physics
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.statement.cases import Conditions, conditions_of
-from dolfinx_beztet.statement.conditions import Material
 
 _SAME_VALUE = 1e-5  # the share by which the solvers' last digits may differ, as on another number of ranks
-
-
-class ScriptResponses(dict[str, Response]):
-    """The named responses on one mesh, with what the script made for them."""
-
-    elasticity: Elasticity | None
-    states: list[State]
-
-
-@dataclass
-class ScriptPhysics:
-    """A script's physics, which learns its material and its conditions from the first `Elasticity` that it makes."""
-
-    physics: Physics
-    material: Material | None = None
-    conditions: Conditions = field(init=False)
-    on_mesh: Callable[[Elasticity], None] = lambda elasticity: None
-
-    def __post_init__(self) -> None:
-        self.conditions = conditions_of(self.physics)
-
-    def __call__(self, bezier: BezierMesh) -> ScriptResponses:
-        with watching() as made:
-            responses = ScriptResponses(self.physics(bezier))
-        responses.states = [each for each in made if isinstance(each, State)]
-        responses.elasticity = next((each for each in made if isinstance(each, Elasticity)), None)
-        if (elasticity := responses.elasticity) is not None:
-            self.material, self.conditions = elasticity.material, elasticity.conditions
-            self.on_mesh(elasticity)
-        return responses
 
 
 def mesh_as_for_a_case(model: Model) -> MeshSettings:
@@ -67,20 +30,21 @@ def mesh_as_for_a_case(model: Model) -> MeshSettings:
     problem, mesh = model.problem, model.problem.mesh
     if isinstance(mesh.nodes_per_spacing, Unset) and model.has_steering_stress():
         mesh = replace(mesh, nodes_per_spacing=NODES_FOR_STRESS)
-    needed = patch_sizes(problem.design.part, list(conditions_of(problem.physics).keyed.values()))
+    needed = patch_sizes(problem.design.part, list(Physics.of(problem.physics).conditions.keyed.values()))
     missing = [size for size in needed if size not in mesh.local]
     return replace(mesh, local=(*mesh.local, *missing)) if missing else mesh
 
 
 def notices_of(problem: Problem) -> list[str]:
     """What a case file of the same problem would be told. A response is taken for the kind after which it is named."""
-    part, conditions = problem.design.part, conditions_of(problem.physics)
+    part, physics = problem.design.part, Physics.of(problem.physics)
+    conditions = physics.conditions
     notices = list(conditions.warnings())
     with suppress(InputError):  # a script may well load its supports alone
         notices += bypass_warnings(part, conditions)
     lowered = [problem.minimize, *(item.response for item in problem.constraints if item.max is not None)]
     kinds = {kind.name for name in lowered if name and (kind := kind_of(name))}
-    notices += setup_notices(part, getattr(problem.physics, "material", None), conditions, problem.design, kinds)
+    notices += setup_notices(part, physics.material, conditions, problem.design, kinds)
     return notices + (unheld_frequency_warnings(conditions) if "frequency" in problem.steering else [])
 
 

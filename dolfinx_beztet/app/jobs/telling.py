@@ -7,7 +7,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from dolfinx_beztet.case import picked_text
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.output.study import Study

@@ -1,7 +1,7 @@
 """All that is read off one mesh: responses and probes, with what their errors depend on."""
 
 import gc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -18,9 +18,10 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.response import Place, Response
 from dolfinx_beztet.design import Gauge
 from dolfinx_beztet.linalg.newton import free_dropped_systems
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
 from dolfinx_beztet.mechanics.peaks.stress import PeakStress
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
+from dolfinx_beztet.mechanics.physics import Physics, PhysicsFunction, Responses
 
 # A probe may lie where a field all but vanishes. Its error is then taken over this share of the field's largest value.
 _PROBE_FLOOR = 0.1
@@ -75,19 +76,22 @@ class Survey:
     A thickness is measured on `solid`, or else valued at `variables`. `probes` need an elasticity.
     """
 
-    physics: Callable[[BezierMesh], Mapping[str, Response]]
+    physics: PhysicsFunction
     variables: np.ndarray | None = None
     probes: Sequence[Probe] = ()
     solid: Part | None = None
+
+    def responses_on(self, bezier: BezierMesh) -> Responses:
+        return Physics.of(self.physics)(bezier)
 
     def followed(self, response: Response) -> Response:
         """With what is measured on the CAD faces taken at the surveyed shape."""
         variables = self.variables
         return response if variables is None else response.following(lambda: variables)
 
-    def read(self, bezier: BezierMesh, responses: Mapping[str, Response]) -> dict[str, Reading]:
+    def read(self, bezier: BezierMesh, responses: Responses) -> dict[str, Reading]:
         """Of responses that the physics has made on this mesh."""
-        elasticity = elasticity_of(responses)
+        elasticity = responses.elasticity
         resting = "" if elasticity is None else bearing_line(elasticity)
         on_line = resting or ("" if elasticity is None else loaded_line(elasticity))
         readings = {name: self._read(bezier, response, on_line) for name, response in responses.items()}
@@ -102,7 +106,7 @@ class Survey:
 
     def analyze(self, bezier: BezierMesh) -> dict[str, Reading]:
         """Solve on this mesh, read it, and free its matrices."""
-        readings = self.read(bezier, self.physics(bezier))
+        readings = self.read(bezier, self.responses_on(bezier))
         free_matrices(bezier.mesh.comm)
         return readings
 
@@ -138,11 +142,7 @@ class Survey:
         return replace(reading, unbounded=on_line if feels_lines(response) else "")
 
 
-def elasticity_of(responses: Mapping[str, Response]) -> Elasticity | None:
-    return getattr(responses, "elasticity", None)
-
-
-def exclusion_of(responses: Mapping[str, Response], case: str) -> Selector | None:
+def exclusion_of(responses: Responses, case: str) -> Selector | None:
     """The places that a load case's stress leaves out: those of the first peak stress that takes it in."""
     stresses = (each for each in responses.values() if type(each) is PeakStress)
     return next((each.exclude for each in stresses if case in [group.fields[0].case for group in each.groups]), None)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.peaks.peak import Peak
 from dolfinx_beztet.mechanics.peaks.stress import PeakStress
-from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 from dolfinx_beztet.mechanics.problems.load_case import Compliance
 
 _IDLE = 1e-3  # of the loads: an edge that only stops a rigid motion carries less

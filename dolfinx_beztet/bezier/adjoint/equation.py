@@ -18,7 +18,6 @@ from dolfinx_beztet.bezier.adjoint.solution import (
 )
 from dolfinx_beztet.bezier.adjoint.template import Template, holders_in, pattern_of
 from dolfinx_beztet.bezier.adjoint.timeline import timeline_of
-from dolfinx_beztet.bezier.adjoint.watching import note
 from dolfinx_beztet.bezier.forms.dirichlet import DirichletCondition
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.errors import FormError, InputError
@@ -78,7 +77,7 @@ class State(Solution):
             timeline.begin_step()
         self._equation: _Equation = timeline.compiled[pattern]
         super().__init__(bezier, unknown)
-        note(self)
+        bezier.record(self)
 
     def upstream(self) -> list[Solution]:
         return solutions_among([*self._others, *self._in_bcs])

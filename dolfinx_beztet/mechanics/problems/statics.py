@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ufl.classes import Expr
 
 from dolfinx_beztet.bezier.adjoint import Solution
-from dolfinx_beztet.bezier.adjoint.watching import note
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import InputError, require_choice
@@ -78,7 +77,7 @@ class Statics:
         }
         self._solutions: dict[str, LoadCase] = {**self._basic}
         self._solutions |= {item.name: self._combine(item.name) for item in combinations}
-        note(self)
+        bezier.record(self)
 
     def _held_as(self, case: str | None) -> Stiffness:
         conditions = self.conditions

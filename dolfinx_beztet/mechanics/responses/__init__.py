@@ -1,5 +1,8 @@
 """The table of the kinds of response. The case file's keys, the report's units and the manual follow from it."""
 
+from dataclasses import dataclass, field
+from typing import Any
+
 from dolfinx_beztet.mechanics.responses.buckling import BucklingKind
 from dolfinx_beztet.mechanics.responses.centroid import CentroidKind
 from dolfinx_beztet.mechanics.responses.compliance import ComplianceKind
@@ -18,7 +21,7 @@ from dolfinx_beztet.mechanics.responses.temperature import TemperatureKind
 from dolfinx_beztet.mechanics.responses.thickness import ThicknessKind
 from dolfinx_beztet.mechanics.responses.volume import VolumeKind
 
-__all__ = ["KINDS", "Kind", "Setup", "ShapeKind", "kind_of"]
+__all__ = ["KINDS", "Kind", "Request", "Setup", "ShapeKind", "kind_of"]
 
 _TABLE: list[type[Kind]] = [
     VolumeKind,
@@ -39,6 +42,18 @@ _TABLE: list[type[Kind]] = [
     InertiaKind,
 ]
 KINDS = {kind.name: kind for kind in _TABLE}
+
+
+@dataclass(frozen=True)
+class Request:
+    """A kind of response with the keys that a case gives it."""
+
+    kind: str
+    keys: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def spec(self) -> Kind:
+        return KINDS[self.kind](**self.keys)
 
 
 def kind_of(response: str) -> type[Kind] | None:

@@ -1,16 +1,13 @@
 """The factor on the loads at which the part buckles."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
 from dolfinx_beztet.mechanics.modes.spectrum import check_mode
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
 from dolfinx_beztet.statement.cases import Conditions
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -44,8 +41,8 @@ class BucklingKind(Kind):
             )
         return names
 
-    def build(self, elasticity: "Elasticity") -> Buckling:
-        names = self._scaled(elasticity.conditions)
-        loads = [elasticity.prestress(name) for name in names]
-        preload = None if self.preload is None else elasticity.prestress(self.preload)
-        return Buckling(loads, preload, elasticity.material, self.mode, self.lowered, self.raised)
+    def build(self, structure: Structure) -> Buckling:
+        names = self._scaled(structure.conditions)
+        loads = [structure.prestress(name) for name in names]
+        preload = None if self.preload is None else structure.prestress(self.preload)
+        return Buckling(loads, preload, structure.material, self.mode, self.lowered, self.raised)

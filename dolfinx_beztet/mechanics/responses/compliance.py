@@ -1,14 +1,11 @@
 """The work of the loads."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.problems.load_case import Compliance
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -20,5 +17,5 @@ class ComplianceKind(Kind):
 
     case: str | None = None
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        return Compliance(elasticity.pick(self.case))
+    def build(self, structure: Structure) -> Response:
+        return Compliance(structure.pick(self.case))

@@ -1,7 +1,6 @@
 """The mean displacement along a direction."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -10,14 +9,11 @@ from dolfinx_beztet.bezier.adjoint import Functional
 from dolfinx_beztet.bezier.integral import lone_measure
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.response import Response, Signed
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, unit_vector
 from dolfinx_beztet.mechanics.responses.displacement import DisplacementKind
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
 from dolfinx_beztet.mechanics.terms.sites import constant
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
-
 
 _FLOOR = 0.1  # of the whole part's root mean square displacement, since symmetry may leave none along the direction
 
@@ -38,10 +34,10 @@ class DeflectionKind(Kind):
         unit_vector("direction", self.direction)
         self._check_one_dimension(setup, self.on)
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        bezier, (case,) = elasticity.bezier, elasticity.pick(self.case)
+    def build(self, structure: Structure) -> Response:
+        bezier, (case,) = structure.bezier, structure.pick(self.case)
         measure = lone_measure(bezier, self.on)
         along = ufl.dot(case.function, constant(bezier, unit_vector("direction", self.direction)))
         mean = Functional(bezier, along * measure) / Functional(bezier, 1 * measure)
-        square = DisplacementKind(case=self.case).build(elasticity)
+        square = DisplacementKind(case=self.case).build(structure)
         return Signed(mean, lambda: _FLOOR * float(np.sqrt(square.value())))

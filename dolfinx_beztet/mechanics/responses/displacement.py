@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING
 
 import ufl
 
@@ -11,10 +10,8 @@ from dolfinx_beztet.bezier.adjoint import Functional
 from dolfinx_beztet.bezier.integral import lone_measure
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -31,11 +28,9 @@ class DisplacementKind(Kind):
         super().check(setup)
         self._check_one_dimension(setup, self.on)
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        bezier = elasticity.bezier
+    def build(self, structure: Structure) -> Response:
+        bezier = structure.bezier
         measure = lone_measure(bezier, self.on)
         # Case by case, so that one compiled form serves any number of them.
-        squares = [
-            Functional(bezier, ufl.dot(u, u) * measure) for u in (c.function for c in elasticity.pick(self.case))
-        ]
+        squares = [Functional(bezier, ufl.dot(u, u) * measure) for u in (c.function for c in structure.pick(self.case))]
         return reduce(add, squares) / Functional(bezier, 1 * measure)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.peaks.measures import Measure, deviator, von_mises
 from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER
 from dolfinx_beztet.mechanics.peaks.stress import AT_PEAK, PeakStress
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
 from dolfinx_beztet.statement.conditions import Material
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 _NOTCHED = 1 / 3  # of the peak: a sharp notch can treble the usage that is read beside it
 
@@ -60,9 +57,9 @@ class FatigueKind(Kind):
             f"There are {', '.join(map(repr, cases))}."
         )
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        ends = [elasticity.pick(name)[0] for name in self._ends(elasticity.cases)]
-        return Usage(Goodman(elasticity.material), [elasticity.stress_group(ends, self.on, self.exclude)], self.exclude)
+    def build(self, structure: Structure) -> Response:
+        ends = [structure.pick(name)[0] for name in self._ends(structure.cases)]
+        return Usage(Goodman(structure.material), [structure.stress_group(ends, self.on, self.exclude)], self.exclude)
 
 
 class Usage(PeakStress):

@@ -1,15 +1,12 @@
 """A natural frequency."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.modes.spectrum import check_mode
 from dolfinx_beztet.mechanics.modes.vibration import Frequency
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -35,5 +32,5 @@ class FrequencyKind(Kind):
         if self.case is not None and setup.conditions is not None and setup.conditions.names:
             setup.conditions.check_one_stiffness(self.case)
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        return Frequency(elasticity.vibration(self.case), self.mode, self.lowered, self.raised)
+    def build(self, structure: Structure) -> Response:
+        return Frequency(structure.vibration(self.case), self.mode, self.lowered, self.raised)

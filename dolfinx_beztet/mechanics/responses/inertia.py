@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
 from scipy.linalg import null_space
 
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, point, unit_vector
 from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
 from dolfinx_beztet.mechanics.terms.moments import mass_moment
 from dolfinx_beztet.mechanics.terms.sites import constant
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -35,9 +32,9 @@ class InertiaKind(Kind):
         if setup.material is not None:
             setup.material.density_for(self.name)
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        bezier, density = elasticity.bezier, elasticity.material.density_for(self.name)
-        moment = partial(mass_moment, bezier, density=density, masses=elasticity.conditions.masses)
+    def build(self, structure: Structure) -> Response:
+        bezier, density = structure.bezier, structure.material.density_for(self.name)
+        moment = partial(mass_moment, bezier, density=density, masses=structure.conditions.masses)
         # Arms from a point within the part keep the parallel-axis theorem from cancelling digits.
         pole = np.mean(bezier.part.bounds, axis=0) if self.at is None else point("at", self.at)
         arm = ufl.SpatialCoordinate(bezier.mesh) - constant(bezier, pole)

@@ -3,18 +3,16 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from dolfinx_beztet.cad import Part, Selector, select, select_region
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.response import Response, ShapeResponse
 from dolfinx_beztet.design import Design
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.statement.cases import Conditions
 from dolfinx_beztet.statement.conditions import Material
 from dolfinx_beztet.statement.units import SYSTEMS
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 # Fields that a case does not give, since they follow from the side of the response's limits.
 SIDES = ("lowered", "raised")
@@ -85,7 +83,7 @@ class Kind(ABC):
             raise InputError(f"{self.name} cannot be taken over this mix of faces and edges. Select faces only.")
 
     @abstractmethod
-    def build(self, elasticity: "Elasticity") -> Response:
+    def build(self, structure: Structure) -> Response:
         """The response on that mesh. Collective."""
 
 
@@ -102,5 +100,5 @@ class ShapeKind(Kind):
     @abstractmethod
     def measure(self, shape: Design | Part) -> ShapeResponse: ...
 
-    def build(self, elasticity: "Elasticity") -> Response:
+    def build(self, structure: Structure) -> Response:
         raise InputError(f"{self.name} belongs to a design, not to a mesh. Use {self.name.title()}(design).")

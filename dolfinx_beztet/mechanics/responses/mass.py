@@ -1,14 +1,11 @@
 """The mass."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
 from dolfinx_beztet.mechanics.responses.volume import volume
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -21,5 +18,5 @@ class MassKind(Kind):
         if setup.material is not None:
             setup.material.density_for(self.name)
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        return elasticity.material.density_for(self.name) * volume(elasticity.bezier)
+    def build(self, structure: Structure) -> Response:
+        return structure.material.density_for(self.name) * volume(structure.bezier)

@@ -1,17 +1,14 @@
 """The largest displacement."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dolfinx_beztet.bezier.sampling import Field
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.mechanics.peaks.measures import Length
 from dolfinx_beztet.mechanics.peaks.peak import Group, Peak
 from dolfinx_beztet.mechanics.peaks.samples import Samples
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class MaxDisplacementKind(Kind):
     exclude: Selector | None = None
     case: str | None = None
 
-    def build(self, elasticity: "Elasticity") -> Peak:
-        samples = Samples(elasticity.bezier, self.on, self.exclude, lambda: elasticity.corner_distance.value)
-        fields = [Field(case, case.function, case.name) for case in elasticity.pick(self.case)]
+    def build(self, structure: Structure) -> Peak:
+        samples = Samples(structure.bezier, self.on, self.exclude, lambda: structure.corner_distance.value)
+        fields = [Field(case, case.function, case.name) for case in structure.pick(self.case)]
         return Peak(Length(), [Group([field], lambda: samples) for field in fields])

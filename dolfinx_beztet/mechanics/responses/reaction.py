@@ -1,19 +1,15 @@
 """A component of the force that a support exerts on the part."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.response import Response, Signed
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, unit_vector
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
 from dolfinx_beztet.statement.cases import Conditions
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
-
 
 _FLOOR = 0.1  # of the load case's largest reaction, since a component may well vanish
 
@@ -43,13 +39,13 @@ class ReactionKind(Kind):
             raise InputError(f"reaction needs `support`: one of {', '.join(map(repr, names))}.")
         return names[0] if self.support is None else self.support
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        (case,) = elasticity.pick(self.case)
-        force = elasticity.reaction_force(
-            self._support(elasticity.conditions), unit_vector("direction", self.direction), case.name
+    def build(self, structure: Structure) -> Response:
+        (case,) = structure.pick(self.case)
+        force = structure.reaction_force(
+            self._support(structure.conditions), unit_vector("direction", self.direction), case.name
         )
 
         def floor() -> float:
-            return _FLOOR * max(float(np.linalg.norm(each.force)) for each in elasticity.reactions(case.name))
+            return _FLOOR * max(float(np.linalg.norm(each.force)) for each in structure.reactions(case.name))
 
         return Signed(force, floor)

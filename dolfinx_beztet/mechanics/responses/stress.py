@@ -1,18 +1,16 @@
 """The peak stress."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import require_choice
 from dolfinx_beztet.mechanics.peaks.measures import Mises, Principal, Tresca
 from dolfinx_beztet.mechanics.peaks.stress import PeakStress
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
 
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
-
-
+StressMeasure = Literal["mises", "principal", "tresca"]
 _MEASURES = {"mises": Mises(), "principal": Principal(), "tresca": Tresca()}
 
 
@@ -27,12 +25,12 @@ class StressKind(Kind):
     on: Selector | None = None
     exclude: Selector | None = None
     case: str | None = None
-    measure: Literal["mises", "principal", "tresca"] = "mises"
+    measure: StressMeasure = "mises"
 
     def check(self, setup: Setup) -> None:
         super().check(setup)
         require_choice("measure", self.measure, tuple(_MEASURES))
 
-    def build(self, elasticity: "Elasticity") -> PeakStress:
-        groups = [elasticity.stress_group([case], self.on, self.exclude) for case in elasticity.pick(self.case)]
+    def build(self, structure: Structure) -> PeakStress:
+        groups = [structure.stress_group([case], self.on, self.exclude) for case in structure.pick(self.case)]
         return PeakStress(_MEASURES[self.measure], groups, self.exclude)

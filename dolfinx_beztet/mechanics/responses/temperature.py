@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from mpi4py import MPI
@@ -12,11 +11,8 @@ from dolfinx_beztet.bezier.sampling import Field, WeightedSum, cell_nodes, highe
 from dolfinx_beztet.cad import Selector, select
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.core.response import Place, Response
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
-
 
 _SPAN = 3.0  # standard deviations: about the range of a field that falls evenly
 
@@ -40,8 +36,8 @@ class TemperatureKind(Kind):
         if setup.conditions is not None:
             setup.conditions.heated_cases(self.case)
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        fields = [Field(solution, solution.function, self.case) for solution in elasticity.temperatures(self.case)]
+    def build(self, structure: Structure) -> Response:
+        fields = [Field(solution, solution.function, self.case) for solution in structure.temperatures(self.case)]
         return PeakTemperature(fields, self.on)
 
 

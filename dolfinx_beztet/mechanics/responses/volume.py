@@ -1,16 +1,13 @@
 """The volume."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from dolfinx_beztet.bezier.adjoint import Functional
 from dolfinx_beztet.bezier.integral import lone_measure
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.kind import Kind
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.mechanics.problems.elasticity import Elasticity
 
 
 def volume(bezier: BezierMesh) -> Response:
@@ -24,5 +21,5 @@ class VolumeKind(Kind):
     label = "the part's volume"
     unit = "{length}³"
 
-    def build(self, elasticity: "Elasticity") -> Response:
-        return volume(elasticity.bezier)
+    def build(self, structure: Structure) -> Response:
+        return volume(structure.bezier)

@@ -1,4 +1,4 @@
-"""Linear elasticity of a held and loaded part, and the responses that engineers ask about."""
+"""The statics of a part with its stresses, prestress and vibration: all that a response is built from."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
@@ -10,8 +10,6 @@ from dolfinx import fem
 from dolfinx_beztet.bezier.sampling import Field
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import InputError
-from dolfinx_beztet.core.notices import Notice
-from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.modes.vibration import Vibration
 from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance, corner_distance
 from dolfinx_beztet.mechanics.peaks.corners import Corners
@@ -21,29 +19,10 @@ from dolfinx_beztet.mechanics.peaks.stress_field import stress_field
 from dolfinx_beztet.mechanics.problems.load_case import LoadCase
 from dolfinx_beztet.mechanics.problems.prestress import Mass, Prestress
 from dolfinx_beztet.mechanics.problems.statics import Statics
-from dolfinx_beztet.mechanics.responses import KINDS, Setup
-from dolfinx_beztet.mechanics.responses.stress import StressKind
-
-_YIELD_SLACK = 1.01
 
 
-class Elasticity(Statics):
-    """The static, vibrating and buckling part on one mesh. It solves when asked, and again after the mesh has moved.
-
-    Every method is collective. Each kind of response is a method, such as `stress(on=None, exclude=None, case=None)`.
-
-    Args:
-        bezier: The mesh.
-        material: One for the whole part.
-        supports: They must stop every rigid motion, or be an inertia relief.
-        loads: Their `case` groups them into load cases.
-        masses: Masses without stiffness.
-        petsc_options: For a PETSc solver in place of the built-in preconditioner.
-        heats: Conditions of steady conduction, whose temperature strains the part.
-        combinations: Further load cases, as sums of the others.
-        backend: "petsc" leaves all assembly to DOLFINx and all solves to PETSc and SLEPc, the mesh motion's too.
-        corner_distance: Stress is read no nearer to a singular place. By default a quarter of the part's walls.
-    """
+class Structure(Statics):
+    """It makes each stress field, prestress and vibration once, for all responses. Every method is collective."""
 
     def __init__(self, *arguments: Any, corner_distance: float | None = None, **keys: Any) -> None:
         if corner_distance is not None and not 0 < corner_distance < np.inf:
@@ -106,28 +85,3 @@ class Elasticity(Statics):
     def mode_shapes(self, count: int, case: str | None = None) -> list[fem.Function]:
         """The modes of those frequencies, normalised by mass."""
         return self.vibration(case).shapes(count)
-
-    def warnings(self) -> list[str]:
-        """The `doubts`, and each load case whose stress on this mesh is above yield."""
-        warnings, strength = self.doubts(), self.material.yield_
-        for name in self.cases:
-            if strength and (stress := StressKind(case=name).build(self).value()) > _YIELD_SLACK * strength:
-                case = f' in load case "{name}"' if name else ""
-                text = f"The peak stress{case} is {stress:.4g}, above the material's yield strength of {strength:.4g}."
-                warnings.append(Notice("above-yield", f"{text} Lower the loads, or strengthen the part.", "fail"))
-        return warnings
-
-    def __getattr__(self, name: str) -> Callable[..., Response]:
-        if name not in KINDS:
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-
-        def respond(*arguments: Any, **keys: Any) -> Response:
-            kind = KINDS[name](*arguments, **keys)
-            kind.check(Setup(self.bezier.part, self.material, self.conditions))
-            return kind.build(self)
-
-        respond.__doc__, respond.__wrapped__ = KINDS[name].label, KINDS[name]  # type: ignore[attr-defined]
-        return respond
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *KINDS]
