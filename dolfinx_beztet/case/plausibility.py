@@ -1,5 +1,7 @@
 """Whether a case's material can be meant in its units."""
 
+import numpy as np
+
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.statement.conditions import Material
 from dolfinx_beztet.statement.units import SYSTEMS
@@ -12,9 +14,10 @@ _WAVE_SPEEDS = (15.0, 2e4)
 
 def material_warnings(unit: str, material: Material) -> list[str]:
     system = SYSTEMS[unit]
-    modulus = material.young * system.pascals
+    young = float(np.max(material.young))
+    modulus = young * system.pascals
     is_plausible = _MODULI[0] <= modulus <= _MODULI[1]
-    given = f"young = {material.young:g}"
+    given = f"young = {young:g}"
     if material.density is not None:
         density = material.density * system.kilograms_per_cubic_metre
         is_plausible &= _DENSITIES[0] <= density <= _DENSITIES[1]

@@ -114,7 +114,8 @@ def _valid_tables(tables: dict[str, Any], faults: Faults, refused: Collection[st
 
 def _explain(key: str, schema: type[Table], detail: ErrorDetails) -> tuple[str, str]:
     # Pydantic names the member of a union that it tried; that is no key of the user's.
-    steps = [step for step in detail["loc"] if step not in ("float", "int", "str", "bool", "list[str]", "[key]")]
+    members = ("float", "int", "str", "bool", "list", "list[str]", "[key]")
+    steps = [step for step in detail["loc"] if step not in members]
     key += "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     given, context = detail["input"], detail.get("ctx", {})
     match detail["type"]:

@@ -13,6 +13,7 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.plain import store_plainly
 from dolfinx_beztet.core.quantities.keys import for_key
+from dolfinx_beztet.statement.constants import check_expansion, check_moduli, check_strengths, material_frame
 from dolfinx_beztet.statement.formula import Formula
 from dolfinx_beztet.statement.materials import built_in, check_near
 from dolfinx_beztet.statement.patches import Patch, Within, split_patches
@@ -30,34 +31,40 @@ class _Unstated(float):
 
 @dataclass(frozen=True)
 class Material:
-    """An isotropic, linear elastic material.
+    """A linear elastic material. A key with three values differs along the material's `axes`.
 
     Args:
-        young: Young's modulus.
-        poisson: Poisson's ratio.
+        young: Young's modulus, or [E1, E2, E3].
+        poisson: Poisson's ratio, or [ν12, ν13, ν23]. ν12 is the contraction along 2 under a stress along 1.
         density: Needed for mass, gravity, spin and frequencies.
-        yield_: The yield strength; a case's `yield`.
+        yield_: The yield strength, or one along each axis; a case's `yield`.
         ultimate: The tensile strength.
         endurance: The stress amplitude that is borne for ever.
-        expansion: Strain per kelvin.
+        expansion: Strain per kelvin, or one along each axis.
         conductivity: Power per length and kelvin.
         reference_temperature: That at which the part is unstrained, in °C. Temperatures with a unit need it.
         name: For the report. `Material.named` gives a built-in material.
+        shear: The shear moduli [G12, G13, G23], which go with three values of `young`.
+        shear_yield: The shear strengths [S12, S13, S23], which go with three values of `yield_`.
+        axes: The first two material axes, by default x and y. They do not move with the shape.
     """
 
-    young: float
-    poisson: float
+    young: float | Vector
+    poisson: float | Vector
     density: float | None = None
-    yield_: float | None = None
+    yield_: float | Vector | None = None
     ultimate: float | None = None
     endurance: float | None = None
-    expansion: float | None = None
+    expansion: float | Vector | None = None
     conductivity: float | None = None
     reference_temperature: float = _Unstated(0)
     name: str | None = None
+    shear: Vector | None = None
+    shear_yield: Vector | None = None
+    axes: Sequence[Vector] | None = None
 
     @classmethod
-    def named(cls, name: str, unit: str, *, modified: bool = False, **keys: float) -> "Material":
+    def named(cls, name: str, unit: str, *, modified: bool = False, **keys: Any) -> "Material":
         """A built-in material in the units that go with the length `unit`.
 
         The `keys` override its values: by up to 20%, or if it is `modified`, by any amount.
@@ -65,26 +72,40 @@ class Material:
         label, values = built_in(name, unit)
         material = cls(**values | keys, name=label)
         if not modified:
-            check_near(label, values, keys)
+            check_near(label, values, {key: getattr(material, key) for key in keys})
         return material
 
     def __post_init__(self) -> None:
         _store_numbers(self)
-        _require_positive("young", self.young)
-        if not -1 < self.poisson < 0.5:
-            raise InputError(f"poisson = {self.poisson} is impossible: it lies above -1 and below 0.5 (steel: 0.3).")
-        for key in ("density", "yield_", "ultimate", "endurance", "conductivity"):
+        for key in ("density", "ultimate", "endurance", "conductivity"):
             if getattr(self, key) is not None:
-                _require_positive(key.rstrip("_"), getattr(self, key))
-        _require_finite(self, "expansion", "reference_temperature")
+                _require_positive(key, getattr(self, key))
+        _require_finite(self, "reference_temperature")
+        for key in ("young", "poisson", "shear", "yield_", "shear_yield", "expansion", "axes"):
+            _refuse_text(key.rstrip("_"), getattr(self, key))
+        check_moduli(self.young, self.poisson, self.shear)
+        check_strengths(self.yield_, self.shear_yield)
+        check_expansion(self.expansion)
+        material_frame(self.axes)
+
+    @property
+    def is_orthotropic(self) -> bool:
+        """Whether any of its values differs by direction."""
+        return any(np.ndim(value) for value in (self.young, self.yield_ or 0, self.expansion or 0))
+
+    @property
+    def frame(self) -> np.ndarray:
+        """The three material axes, as orthonormal rows."""
+        return material_frame(self.axes)
 
     def warnings(self) -> list[str]:
         """Reasons to distrust any analysis with this material."""
-        if self.poisson <= _NEARLY_INCOMPRESSIBLE:
+        if isinstance(self.poisson, Sequence) or self.poisson <= _NEARLY_INCOMPRESSIBLE:
             return []
+        lame_ratio = 2 * self.poisson / (1 - 2 * self.poisson)
         text = (
             f"Poisson's ratio, poisson = {self.poisson:g}, makes the material nearly incompressible. Normal stresses "
-            f"then magnify the mesh's error about {self.lame[0] / self.lame[1]:.0f} times and may be far off, and "
+            f"then magnify the mesh's error about {lame_ratio:.0f} times and may be far off, and "
             "a coarse mesh is too stiff. Raise mesh.degree until the results settle, or lower the ratio."
         )
         return [Notice("nearly-incompressible", text)]
@@ -95,6 +116,8 @@ class Material:
 
     @property
     def lame(self) -> tuple[float, float]:
+        if self.is_orthotropic:
+            raise InputError("An orthotropic material cannot be analysed yet. Give one value for each key.")
         shear = self.young / (2 * (1 + self.poisson))
         return 2 * shear * self.poisson / (1 - 2 * self.poisson), shear
 

@@ -1,6 +1,6 @@
 """The built-in materials. They are typical values at room temperature, and no design allowables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -77,11 +77,12 @@ def proper_name(name: str) -> str:
     return labels[_gist(name)]
 
 
-def check_near(label: str, own: Mapping[str, float], typed: Mapping[str, float | None]) -> None:
+def check_near(label: str, own: Mapping[str, float], typed: Mapping[str, float | Sequence[float] | None]) -> None:
     """Refuse typed values that are far from a built-in material's own, since its other values would not fit them."""
     far = [
         f"{key.rstrip('_')} = {value:.4g} where it has {own[key]:.4g}"
-        for key, value in typed.items()
+        for key, given in typed.items()
+        for value in (given if isinstance(given, Sequence) else [given])
         if key in own and value is not None and abs(value / own[key] - 1) > _FAR + 1e-9
     ]
     if far:

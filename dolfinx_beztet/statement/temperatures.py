@@ -1,5 +1,7 @@
 """Whether the temperatures of a problem have one reading. Needs no mesh."""
 
+import numpy as np
+
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.quantities import TypedTemperature, ambiguous_temperatures
 from dolfinx_beztet.statement.cases import Conditions
@@ -14,7 +16,7 @@ def check_temperatures(material: Material, conditions: Conditions) -> None:
 
 def check_reference(material: Material, conditions: Conditions) -> None:
     """A temperature with a unit is no difference, so the default reference of 0 °C would be a guess."""
-    if material.has_reference_temperature or not (material.expansion and conditions.names):
+    if material.has_reference_temperature or not (np.any(material.expansion or 0) and conditions.names):
         return
     for value in temperatures_of(material, conditions).values():
         if isinstance(value, TypedTemperature):

@@ -120,9 +120,9 @@ def test_a_stored_run_keeps_its_meaning_and_its_fingerprints(data, released, nam
         read_case(path, [], "optimize", stored_format=3)
     case = read_case(path, [], "optimize", stored_format=2)
     conditions = case.physics.conditions.keyed.values()
+    assert case.physics.material == Material(**released[name].pop("material"))
     assert released[name] == {
         "fingerprints": [case.fingerprint, case.released_fingerprint],
-        "material": vars(case.physics.material),
         "faces": [list(item.selection(case.part).faces) for item in conditions],
         "numbers": [
             [getattr(item, key, None) for key in ("temperature", "ambient", "film", "mass")] for item in conditions

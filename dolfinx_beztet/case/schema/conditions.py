@@ -2,23 +2,32 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, SerializeAsAny
+from pydantic import Discriminator, Field, SerializeAsAny, Tag
 
 from dolfinx_beztet.case.schema.table import KEEP_TYPED, Positive, Table, Vector
 
+# The value's own form chooses, so that a fault has one message.
+type OneOrThree[One] = Annotated[
+    Annotated[One, Tag("float")] | Annotated[Vector, Tag("list")],
+    Discriminator(lambda value: "list" if isinstance(value, list) else "float"),
+]
+
 
 class MaterialTable(Table):
-    young: Positive | None = None
-    poisson: Annotated[float, Field(gt=-1, lt=0.5)] | None = None
+    young: OneOrThree[Positive] | None = None
+    poisson: OneOrThree[Annotated[float, Field(gt=-1, lt=0.5)]] | None = None
     density: Positive | None = None
-    yield_: Positive | None = Field(None, alias="yield")
+    yield_: OneOrThree[Positive] | None = Field(None, alias="yield")
     ultimate: Positive | None = None
     endurance: Positive | None = None
-    expansion: float | None = None
+    expansion: OneOrThree[float] | None = None
     conductivity: Positive | None = None
     reference_temperature: Annotated[float | None, KEEP_TYPED] = None
     name: str | None = None
     modified: bool | None = None
+    shear: Vector | None = None
+    shear_yield: Vector | None = None
+    axes: list[Vector] | None = None
 
 
 class SupportTable(Table):

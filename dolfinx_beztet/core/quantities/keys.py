@@ -31,7 +31,7 @@ _KEYS_BY_MEASURE = {
     ): "x y z near edge_near box diameter at radius size displacement range bounds spacing "
     "offset shift step margin points start corner_distance",
     Dimensionality("{force}", "2 kN"): "force bearing",
-    Dimensionality("{stress}", "200 MPa"): "young yield ultimate endurance pressure traction",
+    Dimensionality("{stress}", "200 MPa"): "young shear yield shear_yield ultimate endurance pressure traction",
     Dimensionality("{force}·{length}", "40 N*m"): "moment",
     PER_LENGTH: "stiffness",
     Dimensionality("{force}/{length}³", "77 kN/m^3"): "body",

@@ -25,6 +25,9 @@ _KEYS = {
     "poisson": "Poisson's ratio {}",
     "density": "density {} {mass}/{length}³",
     "yield_": "yield strength {} {stress}",
+    "shear": "shear moduli {} {stress}",
+    "shear_yield": "shear strengths {} {stress}",
+    "axes": "material axes {}",
     "ultimate": "ultimate strength {} {stress}",
     "endurance": "endurance limit {} {stress}",
     "expansion": "expansion {} /K",
@@ -95,7 +98,7 @@ def _phrases(study: Study, table: Any) -> list[str]:
 def _typed(value: Any) -> str:
     """With the digits that were typed: a record does not round."""
     if np.ndim(value):
-        return f"[{', '.join(map(_typed, np.ravel(value)))}]"
+        return f"[{', '.join(map(_typed, value))}]"
     return value if isinstance(value, str) else f"{value:z.8g}"
 
 
