@@ -12,11 +12,10 @@ _UNFELT = 1e-14  # of the largest weight: a cell with none above this adds only 
 
 
 def stress_field(case: LoadCase) -> Field:
-    """A heated case's stress depends on its temperature too, which takes a form."""
-    return _UnheatedStress(case) if case.temperature is None else Field(case, case.stress, case.name)
+    return Field(case, case.stress, case.name) if case.cells is None else _NativeStress(case)
 
 
-class _UnheatedStress(Field):
+class _NativeStress(Field):
     def __init__(self, case: LoadCase) -> None:
         super().__init__(case, case.stress, case.name)
         self.load_case = case
@@ -38,9 +37,10 @@ class _StressSum(SampleSum):
         direct = []
         derivatives: Derivatives = {}
         for field, weights in weighed:
-            assert isinstance(field, _UnheatedStress)
+            assert isinstance(field, _NativeStress)
             case, sizes = field.load_case, np.abs(weights).max(axis=(1, 2, 3), initial=0)
             felt = np.flatnonzero(sizes > _UNFELT * sizes.max(initial=0))
+            assert case.cells is not None
             by_displacement, by_points = case.cells.stress_derivatives(case.update(), felt, weights[felt])
             accumulate(derivatives, {case: by_displacement})
             direct.append(by_points)

@@ -110,15 +110,16 @@ class LoadCase(Solution):
     def stress_samples(self) -> np.ndarray:
         """At the nodes of each owned cell: (cells, nodes, 3, 3)."""
         displacement = self.update()
-        return self.cells.stresses(displacement) if self.temperature is None else self._heated_stress()
+        return self._compiled_stress() if self.cells is None else self.cells.stresses(displacement)
 
     @cached_property
-    def _heated_stress(self) -> Sampler:
+    def _compiled_stress(self) -> Sampler:
         return Sampler(self.bezier, self.stress)
 
     @property
-    def cells(self) -> ElasticCells:
-        return next(iter(self.parts)).stiffness.elastic_term.cells
+    def cells(self) -> ElasticCells | None:
+        """The loops that give its stress without a compiled form, if any do. They know no temperature."""
+        return next(iter(self.parts)).stiffness.elastic_term.cells if self.temperature is None else None
 
     @staticmethod
     def reverse_together(derivatives: Derivatives, adjoints: Adjoints) -> np.ndarray:

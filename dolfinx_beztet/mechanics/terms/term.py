@@ -48,17 +48,17 @@ class Term:
 
 
 class ElasticTerm(Term):
-    """The part's own stiffness. Its matrix and its shape gradient need no generated code."""
+    """The part's own stiffness. If it `is_native`, the loops of `cells` stand in for its compiled forms."""
 
-    def __init__(self, bezier: BezierMesh, lame: fem.Constant) -> None:
+    def __init__(self, bezier: BezierMesh, lame: fem.Constant, is_native: bool = True) -> None:
         super().__init__(bezier, lambda u, v: ufl.inner(hooke(lame, u), ufl.grad(v)))
-        self.cells = ElasticCells(bezier.weighted_points, bezier.weights, bezier.curved, lame)
+        self.cells = ElasticCells(bezier.weighted_points, bezier.weights, bezier.curved, lame) if is_native else None
 
     def matrix_forms(self) -> list[BilinearForm]:
-        return [self.cells]
+        return super().matrix_forms() if self.cells is None else [self.cells]
 
     def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
-        return self.cells.energy_gradient(*functions)
+        return super().shape_gradient(*functions) if self.cells is None else self.cells.energy_gradient(*functions)
 
 
 def hooke(lame: fem.Constant, displacement: Expr) -> Expr:
