@@ -10,9 +10,12 @@ from pathlib import Path
 from mpi4py import MPI
 
 import dolfinx_beztet as beztet
+from dolfinx_beztet.app.jobs.gathering import take_findings
 from dolfinx_beztet.app.jobs.preparing import study_of
+from dolfinx_beztet.assessment import observe
+from dolfinx_beztet.assessment.accuracy import Survey
+from dolfinx_beztet.assessment.refinement import solve
 from dolfinx_beztet.output import draw_snapshots
-from dolfinx_beztet.output.findings import take_findings
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -25,6 +28,9 @@ parts = {
 }
 study, pictures = study_of(case.physics, case.part, case), {}
 for title, part in parts.items():
-    bezier = case.mesh.create(MPI.COMM_SELF, part)
-    pictures[title] = take_findings(study, bezier, case.physics(bezier)).snapshot()
+    survey = Survey(case.physics)
+    analysis = solve(survey, case.mesh, case.mesh.create(MPI.COMM_SELF, part))
+    pictures[title] = take_findings(
+        study, observe(survey, analysis, part, is_screened=False), analysis.responses
+    ).snapshot()
 draw_snapshots(ROOT / "docs" / "images" / "bracket.png", pictures, unit="MPa")

@@ -128,6 +128,7 @@ class BezierMesh:
             FormError: It holds something that cannot be mapped, which the message names.
         """
         if isinstance(form, list | tuple):
+            _check_blocks(form)
             blocks = [None if block is None else self.pull_back(block) for block in form]
             return blocks if isinstance(form, list) else tuple(blocks)
         if isinstance(form, ufl.ZeroBaseForm):
@@ -262,3 +263,19 @@ class BezierMesh:
 def tagged(tags: MeshTags, numbers: Sequence[int]) -> np.ndarray:
     """The mesh entities that carry any of these numbers."""
     return tags.indices[np.isin(tags.values, numbers)]
+
+
+def _check_blocks(rows: Sequence[Any]) -> None:
+    """DOLFINx tells the fields of a block problem apart by their spaces alone."""
+    if not all(isinstance(row, list | tuple) and len(row) == len(rows) for row in rows):
+        return
+    tests = (
+        next((block.arguments()[0] for block in row if isinstance(block, ufl.Form) and block.arguments()), None)
+        for row in rows
+    )
+    spaces = [id(test.ufl_function_space()) for test in tests if test is not None]
+    if len(set(spaces)) < len(spaces):
+        raise InputError(
+            "Two fields of a block problem have the same space, so each would get the other's boundary "
+            "conditions. Give the second a space of its own: bezier.functionspace().clone()."
+        )

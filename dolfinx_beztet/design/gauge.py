@@ -153,7 +153,7 @@ class Gauge(ShapeResponse):
 class _Floor(Obstacle):
     """A reading at its aim has the height 0, and `slack` further on the height 1. One whose aim is NaN is free."""
 
-    is_owed = True
+    is_restored = True
 
     def __init__(
         self, motion: SurfaceMotion, readings: Readings, aims: np.ndarray, slack: float, patches: np.ndarray

@@ -1,7 +1,6 @@
-"""The checkpoint on disk: JSON with named fields, and the way to them from each earlier format."""
+"""The checkpoint on disk: JSON with named fields."""
 
 import json
-from base64 import b64decode, b64encode
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -15,6 +14,8 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.files import write_atomically
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.candidates import Candidate
+from dolfinx_beztet.optimization.migrations import first_format_of, migrated
+from dolfinx_beztet.optimization.packing import pack, unpack
 from dolfinx_beztet.optimization.records import Iteration
 
 CHECKPOINT_FORMAT = 3
@@ -26,20 +27,6 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _pack(arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    """An optimiser's memory is some hundred thousand numbers, which take too long to write as text."""
-    return {
-        name: {"shape": array.shape, "base64": b64encode(array.astype("<f8").tobytes()).decode()}
-        for name, array in arrays.items()
-    }
-
-
-def _unpack(items: dict[str, Any]) -> dict[str, np.ndarray]:
-    return {
-        name: np.frombuffer(b64decode(item["base64"]), "<f8").reshape(item["shape"]) for name, item in items.items()
-    }
-
-
 def _records(kind: type) -> Codec:
     return lambda records: [asdict(record) for record in records], lambda items: [kind(**item) for item in items]
 
@@ -47,8 +34,8 @@ def _records(kind: type) -> Codec:
 _PLAIN: Codec = (_same, _same)
 _ARRAY: Codec = (np.ndarray.tolist, lambda values: np.array(values, dtype=float))
 _CANDIDATES: Codec = (
-    lambda candidates: [vars(each) | _pack({"variables": each.variables}) for each in candidates],
-    lambda items: [Candidate(**item | _unpack({"variables": item["variables"]})) for item in items],
+    lambda candidates: [vars(each) | pack({"variables": each.variables}) for each in candidates],
+    lambda items: [Candidate(**item | unpack({"variables": item["variables"]})) for item in items],
 )
 _NOTICES: Codec = (
     lambda notices: [{"code": notice.code, "text": str(notice)} for notice in notices],
@@ -64,13 +51,13 @@ _FIELDS: dict[str, Codec] = {
     "variables": _ARRAY,
     "anchors": _ARRAY,
     "tolerance": _PLAIN,
-    "proper_mesh": _PLAIN,
+    "stages": _PLAIN,
     "method": _PLAIN,
-    "memory": (_pack, _unpack),
+    "memory": (pack, unpack),
     "mesh": _PLAIN,
     "calibration": _PLAIN,
     "first_format": _PLAIN,
-    "is_migrated": _PLAIN,
+    "has_other_stresses": _PLAIN,
     "candidates": _CANDIDATES,
     "loss": _PLAIN,
     "history": _records(Iteration),
@@ -95,10 +82,10 @@ def write_checkpoint(path: Path, fingerprint: str, progress: object) -> None:
 def first_format(path: Path) -> int:
     """The format under which the run of this checkpoint began."""
     with _reading(path) as content:
-        return int(content["first_format"])
+        return first_format_of(content)
 
 
-def read_checkpoint(path: Path, fingerprints: Collection[str]) -> dict[str, Any]:
+def read_checkpoint(path: Path, fingerprints: Collection[str], is_maximized: bool) -> dict[str, Any]:
     """The fields of a checkpoint of any format, if its case had one of these fingerprints."""
     with _reading(path) as content:
         if content["fingerprint"] not in fingerprints:
@@ -106,54 +93,19 @@ def read_checkpoint(path: Path, fingerprints: Collection[str]) -> dict[str, Any]
                 f"The case or the part has changed since {path} was written, so that run cannot continue. "
                 "Undo the change, or start a new run in another folder."
             )
+        content = migrated(content, is_maximized)
         return {name: decode(content[name]) for name, (_, decode) in _FIELDS.items()}
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[dict[str, Any]]:
-    """Its content in the present format. Whatever is missing or malformed in it is one InputError."""
+    """Its content. Whatever is missing or malformed in it is one InputError."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         if content["format"] > CHECKPOINT_FORMAT:
             raise InputError(f"{path} was written by a newer version of dolfinx_beztet. Upgrade to resume it.")
-        for migrate in (_from_format_1, _from_format_2)[content["format"] - 1 :]:
-            content = migrate(content)
         yield content
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Restore it, or start the run again.") from error
-
-
-def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
-    history = content["history"]
-    memory = {name: np.reshape(item["values"], item["shape"]) for name, item in content["mma"].items()}
-    return content | {
-        "signature": None,
-        "is_released": True,
-        "dofs": history[0]["dofs"],
-        "scaled_at": abs(history[0]["objective"]),
-        "tolerance": None,
-        "proper_mesh": None,
-        "method": "mma",
-        "memory": _pack(memory),
-        "mesh": None,
-        "calibration": {},
-        "since_best": history[-1]["objective"] - history[content["best"]]["objective"],
-        "mesh_since": 0,
-        "next_remesh": 0,
-    }
-
-
-def _from_format_2(content: dict[str, Any]) -> dict[str, Any]:
-    """The loss of its best design is that of a minimisation: `resume` knows the objective, and turns it round."""
-    best, limits = content["history"][content["best"]], [Limit(**item) for item in content["limits"]]
-    excesses = [limit.excess(best["responses"][limit.response]) for limit in limits]
-    candidate = Candidate(best["number"], np.array(content["best_variables"]), -content["since_best"], excesses, True)
-    return content | {
-        "first_format": 1 if content["is_released"] else 2,
-        "is_migrated": True,
-        "candidates": _CANDIDATES[0]([candidate]),
-        "loss": 0.0,
-        "notices": [{"code": "warning", "text": text} for text in content["warnings"]],
-    }

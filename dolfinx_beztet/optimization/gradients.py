@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
-from dolfinx_beztet.optimization.scaling import FIRST_SHARPNESS
+from dolfinx_beztet.optimization.strategy import FIRST_SHARPNESS
 
 _STEPS = 4.0 ** -np.arange(4)
 _CLOSER = 1 / 64  # the steps of a second look

@@ -13,69 +13,62 @@ from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.linalg.linear import relaxed_tolerance
 from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.optimization.candidates import Candidate, corrected, ranked
-from dolfinx_beztet.optimization.levels import is_draft_done
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.records import Iteration, Status
-from dolfinx_beztet.optimization.scaling import ScaledProblem, sharpness_at
-from dolfinx_beztet.optimization.starting import begin, resume
-from dolfinx_beztet.optimization.steppers.stepper import Method, create_stepper
+from dolfinx_beztet.optimization.scaling import ScaledProblem
+from dolfinx_beztet.optimization.stages import is_time_for_next_stage
+from dolfinx_beztet.optimization.steppers.stepper import create_stepper
 from dolfinx_beztet.optimization.stopping import VANISHED, count_change, final_status, forget_changes
+from dolfinx_beztet.optimization.strategy import Method
 
 _TRIALS_PER_STEP = 14
 _FAILED_SOLVES = 2  # in one step, which a shorter one may cure; more are the run's failure
 # The motion's operator is assembled again whenever distortion has grown by this factor.
 _ANCHOR_GROWTH = 1.25
 _LARGEST_GROWTH, _LARGEST_FALL = 30, 10  # of the objective, before it is scaled anew
-_SMOOTH_TOLERANCE = 1e-7
-_WHOLE_PART_TOLERANCE = 1e-6
 _REMESH_PAUSE = 8  # iterations after one that failed, since a failure takes far longer than a success
 
 
 class Loop:
-    """A run from the model's initial design, or from the `progress` of an earlier one. Every method is collective.
+    """A run from the design at which the model and the progress stand. Every method is collective.
 
     Steps are always judged on one mesh, and a new mesh is only made of an accepted design. So the jump that a
     remesh causes is never taken for progress, or for the lack of it.
     """
 
-    def __init__(self, model: Model, progress: Progress | None = None) -> None:
+    def __init__(self, model: Model, progress: Progress) -> None:
         self._clock = time.perf_counter()
-        is_new = progress is None
-        self.model, self.progress = begin(model) if progress is None else resume(model, progress)
-        self.problem = problem = self.model.problem
+        self.model, self.progress, self.problem, self._strategy = model, progress, model.problem, model.problem.strategy
         # A part that cannot be rebuilt at all should fail here, not pass for an obstacle in the first step.
-        rebuilt = problem.design.sketch(self.progress.variables)
-        self.part = problem.design.part if is_new else rebuilt
-        self.stepper = create_stepper(problem, self.progress.method, self.progress.memory)
-        if is_new:
+        rebuilt = self.problem.design.sketch(progress.variables)
+        self.part = rebuilt if progress.history else self.problem.design.part
+        self.stepper = create_stepper(self.problem, progress.method, progress.memory)
+        if not progress.history:
             self._linearise(0, jumped=False)
-            self._record(0, self.model.move(problem.design.start), 0.0, remeshed=False)
-        else:
-            self._linearise(self._number, self.progress.history[-1].remeshed)
-            if self.progress.is_migrated:
-                self._note_jump(self.progress.history[-1].responses)
-                self.progress.candidates = ranked([*self.progress.candidates, self.candidate()])
-                self.progress.is_migrated = False
+            self._record(0, model.move(progress.variables), 0.0, remeshed=False)
+            return
+        self._linearise(self._number, progress.history[-1].remeshed)
+        if progress.has_other_stresses:
+            self._note_jump(progress.history[-1].responses)
+            progress.candidates, progress.has_other_stresses = ranked([*progress.candidates, self.candidate()]), False
 
     def run(self, on_iteration: Callable[["Loop"], None], is_interrupted: Callable[[], bool]) -> Status:
         on_iteration(self)
         self._clock = time.perf_counter()
         while True:
-            status = final_status(self.progress, self.problem.stopping, self._is_sharp())
-            proper = self.progress.proper_mesh
-            if status is not None and proper is None:
+            status = final_status(self.progress, self.problem, self._is_sharp())
+            stages = self.progress.stages
+            if status is not None and not stages:
                 return status
             if self.model.comm.allreduce(int(is_interrupted())):
                 return "interrupted"
             try:
                 with self._tolerance():
-                    if proper is None or not (status or is_draft_done(self.problem, self.progress.history)):
+                    if not stages or not (status or is_time_for_next_stage(self.problem, self.progress.history)):
                         self._iterate()
-                    else:
-                        self.progress.proper_mesh = None
-                        if not self.refine(MeshSettings.from_json(proper)):
-                            continue
+                    elif not self.refine(MeshSettings.from_json(stages.pop(0))):
+                        continue
             except (InputError, SolverError) as error:
                 raise BeztetError(
                     f"Iteration {self._number + 1} failed. {error} The iterations before it are stored."
@@ -104,7 +97,7 @@ class Loop:
             quality = self.model.move(variables)
             if quality.jacobian <= 0 or quality.distortion > self.problem.mesh.max_distortion:
                 self.model = self.model.remeshed()
-            self.model.bezier.settle()
+            self.model.settle()
         self.model.values()
 
     def excesses(self) -> list[float]:
@@ -125,20 +118,20 @@ class Loop:
         return self.progress.history[-1].number
 
     def _tolerance(self) -> AbstractContextManager[None]:
-        if self.problem.design.is_smooth:  # its gradients are averaged over the whole part
-            return relaxed_tolerance(_WHOLE_PART_TOLERANCE)
-        # A peak's gradient magnifies the noise of the solves from step to step. An integral's does not.
-        return nullcontext() if self._scaled.has_peak else relaxed_tolerance(_SMOOTH_TOLERANCE)
+        strategy = self._strategy
+        tolerance = strategy.peak_solver_tolerance if self._scaled.has_peak else strategy.solver_tolerance
+        return nullcontext() if tolerance is None else relaxed_tolerance(tolerance)
 
     def _is_sharp(self) -> bool:
-        return not self._scaled.has_peak or self._sharpness(self._number) == self._sharpness(self._number + 1)
-
-    def _sharpness(self, number: int) -> float:
-        return sharpness_at(number, self.problem.design.is_smooth)
+        return not self._scaled.has_peak or self._strategy.sharpness(self._number) == self._strategy.sharpness(
+            self._number + 1
+        )
 
     def _linearise(self, number: int, jumped: bool) -> None:
-        self.model.bezier.settle()
-        self._scaled = ScaledProblem(self.model, self.progress.aims, self.progress.scales, self._sharpness(number))
+        self.model.settle()
+        self._scaled = ScaledProblem(
+            self.model, self.progress.aims, self.progress.scales, self._strategy.sharpness(number)
+        )
         self.stepper.arrive(self.model, self._scaled, jumped)
 
     def _restart(self, method: Method) -> None:
@@ -162,7 +155,7 @@ class Loop:
         self._linearise(number, remeshed)
         self._keep_objective_in_scale(number)
         self._record(number, quality, change, remeshed)
-        count_change(progress, self.problem.stopping, change, self._is_sharp())
+        count_change(progress, self.problem, change, self._is_sharp())
 
     def _keep_objective_in_scale(self, number: int) -> None:
         """Scale the objective anew once it has grown or fallen far, and start afresh.
@@ -208,8 +201,7 @@ class Loop:
                     raise
                 self.progress.obstacle = str(error)
                 is_strained |= isinstance(error, MeshError)
-                # Under a net a few cells fail, as in a narrow wall. A smooth design strains them all alike.
-                is_local = isinstance(error, MeshError) and not self.problem.design.is_smooth
+                is_local = isinstance(error, MeshError) and self._strategy.spares_cells
                 is_early = remaining >= _TRIALS_PER_STEP // 2
                 trial = self.stepper.spare_mesh(trial) if is_local and is_early else self.stepper.shorten(trial)
         self.model.move(start)
@@ -217,12 +209,14 @@ class Loop:
 
     def _is_blocked(self, trial: np.ndarray) -> bool:
         """Whether MMA has met what only SQP can slide along: an obstacle, or a mesh that cannot be renewed."""
-        if self.progress.method != "mma":
+        if self.progress.method != "mma" or self.problem.optimizer.method == "mma":
             return False
         is_mesh_final = self.progress.next_remesh > self._number
         return is_mesh_final or self.stepper.is_blind_to(trial)
 
     def _move(self, trial: np.ndarray) -> Quality:
+        if self.problem.optimizer.method == "mma" and self.stepper.is_blind_to(trial):
+            raise ShapeError('MMA cannot slide along the obstacle that it has met. Remove optimizer.method = "mma".')
         self.problem.design.check(trial)
         quality = self.model.move(trial)
         # Past twice the distortion that calls for a remesh, an analysis is not worth believing.
@@ -242,9 +236,7 @@ class Loop:
             return False
         age = number - max((record.number for record in self.progress.history if record.remeshed), default=0)
         is_due = settings.update == "remesh" or age >= (settings.remesh_after or np.inf)
-        # A peak feels distortion far sooner than an integral does, so its last steps get a mesh closer to a fresh one.
-        # A smooth design moves the cells as it moves the shape, which keeps them where they are needed.
-        share = 1 / 8 if self._scaled.has_peak and self._is_sharp() and not self.problem.design.is_smooth else 1
+        share = self._strategy.peak_distortion if self._scaled.has_peak and self._is_sharp() else 1
         return is_due or is_strained or quality.distortion > 1 + share * (settings.max_distortion - 1)
 
     def _remesh(self, number: int) -> bool:
@@ -259,7 +251,7 @@ class Loop:
             return False
         self._note_jump(before)
         jump = abs(self.model.value(objective) - before[objective])
-        # A peak always jumps somewhat, and is judged on the final solid. So is whatever a draft has found.
+        # A peak always jumps somewhat, and is judged on the final solid. So is whatever a coarse stage has found.
         is_judged_later = self.model.is_peak(objective) or self.progress.calibration
         if jump > self.problem.optimizer.verify_tolerance * abs(before[objective]) and not is_judged_later:
             text = (
@@ -282,7 +274,7 @@ class Loop:
                 optimality=float(optimality),
                 jacobian=quality.jacobian,
                 distortion=quality.distortion,
-                dofs=model.bezier.unknowns,
+                dofs=model.unknowns,
                 remeshed=remeshed,
                 seconds=model.comm.bcast(self._clock - before),
             )

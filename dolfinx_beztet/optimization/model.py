@@ -20,10 +20,10 @@ from dolfinx_beztet.design import Design
 from dolfinx_beztet.mechanics.peaks.stress import stresses_in
 from dolfinx_beztet.mechanics.physics import Physics, Responses
 from dolfinx_beztet.meshing.settings import MeshSettings
-from dolfinx_beztet.optimization.levels import proper_mesh
 from dolfinx_beztet.optimization.motion.distortion import Distortion
 from dolfinx_beztet.optimization.motion.mesh_motion import Motion
 from dolfinx_beztet.optimization.problem import Problem
+from dolfinx_beztet.optimization.stages import fine_mesh
 
 _HOT = 0.8  # the share of a peak above which a place may soon be the peak
 _CORNER_DOUBT = 0.1  # that a new mesh of the loop may leave to rough cells
@@ -47,7 +47,7 @@ class Model:
 
     `anchors` is the mesh's whole history: the design that was meshed, then each at which the motion's operator
     was assembled again. Given the same anchors and `settings`, any number of ranks arrives at the same mesh.
-    `calibration` holds factors on responses, which make a draft agree with the proper mesh.
+    `calibration` holds factors on responses, which make a coarse mesh agree with the fine one.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Model:
     ) -> None:
         self.comm, self.problem, self.calibration = comm, problem, dict(calibration or {})
         design = problem.design
-        self.settings = settings = settings or proper_mesh(problem)
+        self.settings = settings = settings or fine_mesh(problem)
         self.variables = np.array(anchors[0] if len(anchors) else design.start, dtype=float)
         self.anchors = [self.variables]
         is_sketched = calibration and not np.array_equal(self.variables, design.start)
@@ -89,17 +89,25 @@ class Model:
             self.variables = np.array(variables, dtype=float)
         return measure_quality(self.bezier)
 
+    def settle(self) -> None:
+        """Accept the present design: the samples of peaks are placed by it."""
+        self.bezier.settle()
+
+    @property
+    def unknowns(self) -> int:
+        return self.bezier.unknowns
+
     def anchor(self) -> None:
         self._motion.anchor(self.variables)
         self.anchors.append(self.variables)
 
     def remeshed(self, settings: MeshSettings | None = None) -> "Model":
-        """A model of the present design on a fresh mesh, like this one or else no draft.
+        """A model of the present design on a fresh mesh, like this one or else with these settings.
 
         If there is one, this model is retired.
         """
         calibration, settings = (None, settings) if settings else (self.calibration, self.settings)
-        is_open = self.problem.design.is_smooth and self.problem.mesh.size is None
+        is_open = self.problem.strategy.follows_peaks and self.problem.mesh.size is None
         if self._followed and measure_quality(self.bezier).jacobian > 0:
             settings = replace(settings, focus=self._hot_spots()) if is_open else settings
             settings = settings if calibration else with_fresh_seeds(settings, self._corner_cells())
@@ -191,7 +199,7 @@ class Model:
         return Distortion(self.bezier)
 
     def distortion_gradient(self) -> np.ndarray:
-        """By the variables, of a smooth stand-in for the worst distortion that is scaled to meet it."""
+        """By the variables, of a smooth substitute for the worst distortion that is scaled to meet it."""
         return self.distortion.stretch(0) * self._motion.transpose(self.distortion.gradient(0))
 
     def strain_gradient(self) -> np.ndarray:

@@ -143,6 +143,7 @@ class _Ending:
             assessment=assessment,
             objective=problem.objective,
             maximize=problem.maximize is not None,
+            method=progress.method,
             variables=variables,
             history=progress.history,
             limited_by=[*self._obstacles, *problem.design.explain_bounds(variables)],
@@ -163,7 +164,7 @@ class _Ending:
             notices.append(Notice("earlier-design", text))
         if progress.calibration:
             notices.append(
-                Notice("draft-mesh", "The run ended on its coarse draft mesh, so the final values are rough.")
+                Notice("coarse-stage", "The run ended on its coarse first mesh, so the final values are rough.")
             )
         if self.status in ("stalled", "infeasible"):
             cause = progress.obstacle or "Further steps changed next to nothing."

@@ -12,11 +12,9 @@ from dolfinx_beztet.core.errors import InputError, require_choice
 from dolfinx_beztet.core.plain import store_plainly
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.mechanics.physics import PhysicsFunction
-from dolfinx_beztet.meshing.settings import MeshSettings, Unset
+from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.mma import Settings
-
-# A whole part goes on gaining tenths of a percent for hundreds of iterations, far below what its mesh can tell.
-_SMOOTH_TOLERANCE = 4e-3
+from dolfinx_beztet.optimization.strategy import FACE_BY_FACE, WHOLE_PART, Method, Strategy
 
 
 @dataclass(frozen=True)
@@ -30,17 +28,21 @@ class OptimizerSettings:
         smoothing: The weight of a penalty on wrinkles; 0 turns it off.
         verify_tolerance: A warning is given if a response differs by more on a finer mesh of the result.
         mma: The settings of the method of moving asymptotes.
+        method: "mma" or "sqp". By default the design decides, and MMA gives way to SQP at an obstacle.
     """
 
     max_iterations: int = 200
-    tolerance: float = Unset(1e-4)
+    tolerance: float | None = None
     rule: Literal["strict", "paper"] = "strict"
     smoothing: float = 1.0
     verify_tolerance: float = 0.03
     mma: Settings = field(default_factory=Settings)
+    method: Method | None = None
 
     def __post_init__(self) -> None:
         require_choice("rule", self.rule, ("strict", "paper"))
+        if self.method is not None:
+            require_choice("method", self.method, ("mma", "sqp"))
 
 
 @dataclass(frozen=True)
@@ -116,10 +118,10 @@ class Problem:
             raise InputError("A problem has one objective. Give either minimize or maximize.")
 
     @property
-    def stopping(self) -> OptimizerSettings:
-        """The optimiser's settings, with the tolerance that suits the design unless one is given."""
-        is_open = self.design.is_smooth and isinstance(self.optimizer.tolerance, Unset)
-        return replace(self.optimizer, tolerance=_SMOOTH_TOLERANCE) if is_open else self.optimizer
+    def strategy(self) -> Strategy:
+        """That of the design, with the tolerance that is given."""
+        strategy = WHOLE_PART if self.design.is_smooth else FACE_BY_FACE
+        return replace(strategy, tolerance=self.optimizer.tolerance or strategy.tolerance)
 
     @property
     def objective(self) -> str:

@@ -11,7 +11,7 @@ from dolfinx_beztet.core.notices import Notice, as_notices
 from dolfinx_beztet.optimization.candidates import Candidate
 from dolfinx_beztet.optimization.checkpoint import CHECKPOINT_FORMAT, read_checkpoint, write_checkpoint
 from dolfinx_beztet.optimization.records import Iteration
-from dolfinx_beztet.optimization.steppers.stepper import Method
+from dolfinx_beztet.optimization.strategy import Method
 
 
 @dataclass
@@ -21,19 +21,19 @@ class Progress:
     signature: list[float] | None  # of the design; a checkpoint of the first format has none
     initial: dict[str, float]
     limits: list[Limit]
-    dofs: int  # of the first proper mesh
+    dofs: int  # of the first fine mesh
     scales: np.ndarray  # of the objective and of each limit
     scaled_at: float  # the size of the objective for which its scale was chosen
     variables: np.ndarray
     anchors: np.ndarray  # see Model
     tolerance: float | None  # against which the small changes were counted
-    proper_mesh: dict[str, Any] | None  # the settings to turn to, while the run is on a draft
     method: Method
     memory: dict[str, np.ndarray] = field(default_factory=dict)  # of that method
     mesh: dict[str, Any] | None = None  # the settings of the present mesh; the first format had none
-    calibration: dict[str, float] = field(default_factory=dict)  # of the draft mesh, while the run is on it
+    stages: list[dict[str, Any]] = field(default_factory=list)  # the mesh settings of those that are still to come
+    calibration: dict[str, float] = field(default_factory=dict)  # of the present stage
     first_format: int = CHECKPOINT_FORMAT  # under which the run began, which decides what its case means
-    is_migrated: bool = False  # its stresses were read without a corner distance, until the run is resumed
+    has_other_stresses: bool = False  # those of its records were read by an earlier rule, until the run is resumed
     candidates: list[Candidate] = field(default_factory=list)  # the best first
     loss: float = 0.0  # of the latest design: see Candidate
     history: list[Iteration] = field(default_factory=list)
@@ -58,6 +58,6 @@ class Progress:
         write_checkpoint(path, fingerprint, self)
 
     @classmethod
-    def load(cls, path: Path, *fingerprints: str) -> "Progress":
+    def load(cls, path: Path, *fingerprints: str, is_maximized: bool = False) -> "Progress":
         """The progress of a run whose case had one of these fingerprints."""
-        return cls(**read_checkpoint(path, fingerprints))
+        return cls(**read_checkpoint(path, fingerprints, is_maximized))

@@ -10,6 +10,7 @@ from dolfinx_beztet.assessment import Assessment
 from dolfinx_beztet.assessment.record import Verdict
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.optimization.strategy import Method
 
 type Status = Literal["analyzed", "converged", "max_iterations", "infeasible", "stalled", "interrupted"]
 
@@ -42,6 +43,7 @@ class Result:
     objective: str | None = None  # the name of its response
     maximize: bool = False
     variables: np.ndarray = field(default_factory=lambda: np.empty(0))
+    method: Method | None = None  # of the last steps
     history: Sequence[Iteration] = ()
     limited_by: list[str] = field(default_factory=list)  # what holds the final design, and which keys would free it
     seconds: float = 0.0

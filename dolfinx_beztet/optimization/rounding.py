@@ -8,7 +8,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.loop import Loop
-from dolfinx_beztet.optimization.scaling import sharpness_at
 from dolfinx_beztet.statement.designs.named import multiples
 
 _MOST_ANALYSES = 10
@@ -56,7 +55,7 @@ class _Choices:
         self._steps = np.array([variable.step for variable in stepped])
         self._counts = self.optimum[self._at] / self._steps
         self._room = np.transpose(list(map(multiples, self._steps, design.lower[self._at], design.upper[self._at])))
-        sharpness = sharpness_at(loop.progress.history[-1].number, design.is_smooth)
+        sharpness = problem.strategy.sharpness(loop.progress.history[-1].number)
 
         def slopes(name: str) -> np.ndarray:
             return model.stretch(name, sharpness) * model.gradient(name, sharpness)[self._at] * self._steps

@@ -1,4 +1,8 @@
-"""The problem as MMA sees it: smooth, free of units, with every constraint of the form g <= 0."""
+"""The problem as an optimiser sees it: minimise g₀(x) subject to gᵢ(x) ≤ 0, smooth and free of units.
+
+gᵢ = ±(rᵢ − Lᵢ) / sᵢ for a response rᵢ, its limit Lᵢ and its scale sᵢ. A peak r is replaced by c·R + d, where R is its
+p-norm and the numbers c and d make that equal to r at the present design.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,20 +12,11 @@ import numpy as np
 from dolfinx_beztet.assessment import FEASIBILITY, Limit
 from dolfinx_beztet.design import Gauge
 from dolfinx_beztet.optimization.model import Model
-
-# A blunt stand-in for a peak finds the way, and a sharp one finds the end of it.
-FIRST_SHARPNESS = 16.0
-# The iterations per doubling, and the last sharpness. A whole part has hundreds of places that can become the peak.
-_SCHEDULE, _SMOOTH_SCHEDULE = (5, 128.0), (8, 64.0)
-
-
-def sharpness_at(iteration: int, is_smooth: bool) -> float:
-    period, last = _SMOOTH_SCHEDULE if is_smooth else _SCHEDULE
-    return float(FIRST_SHARPNESS * 2 ** min(iteration / period, np.log2(last / FIRST_SHARPNESS)))
+from dolfinx_beztet.optimization.strategy import FIRST_SHARPNESS
 
 
 def local_limits(model: Model, limits: Sequence[Limit]) -> dict[Limit, Gauge]:
-    """The least walls and radii. They are kept point by point, as obstacles, and need no stand-in."""
+    """The least walls and radii. They are kept point by point, as obstacles, and need no p-norm."""
     return {
         limit: gauge
         for limit in limits
@@ -33,15 +28,12 @@ def local_limits(model: Model, limits: Sequence[Limit]) -> dict[Limit, Gauge]:
 
 
 def find_scales(model: Model, limits: Sequence[Limit]) -> np.ndarray:
-    """By how much the objective and each limited response would vary over the bounds, were they linear.
-
-    The bounds of a smooth design say nothing, and it can change a response by about its own size.
-    """
+    """By how much the objective and each limited response would vary over the bounds, were they linear."""
     design = model.problem.design
     scales = {}
     for name in model.problem.steering:
         size = max(abs(model.value(name)), model.floor(name))
-        if design.is_smooth and size:
+        if model.problem.strategy.scales_by_value and size:
             scales[name] = size
             continue
         variation = np.abs(model.gradient(name, FIRST_SHARPNESS)) @ (design.upper - design.lower)
@@ -54,7 +46,7 @@ def _row_names(model: Model, limits: Sequence[Limit]) -> list[str]:
 
 
 class ScaledProblem:
-    """Valid near the model's present design, where each stand-in is rescaled to meet its true peak. Collective.
+    """Valid near the model's present design, where each p-norm is rescaled to meet its true peak. Collective.
 
     Its constraints are the limits that are not `local`.
     """

@@ -9,26 +9,24 @@ from dolfinx_beztet.assessment import Limit
 from dolfinx_beztet.assessment.accuracy import DEFAULT_MEMORY, Survey
 from dolfinx_beztet.assessment.refinement import CORNER_DOUBT, MOST_CORNER_MESHES, analyze
 from dolfinx_beztet.core.errors import InputError, MeshError, SolverError
-from dolfinx_beztet.core.notices import Notice, as_notices
+from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.mechanics.peaks.stress import PeakStress, stresses_in
 from dolfinx_beztet.meshing.settings import MeshSettings, refusing_unmeshable
-from dolfinx_beztet.optimization.levels import draft_mesh, drafted_iterations, proper_mesh
+from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.scaling import find_scales, local_limits
+from dolfinx_beztet.optimization.stages import coarse_mesh, fine_mesh
 from dolfinx_beztet.optimization.stopping import forget_changes
 
-_WIDEST_CALIBRATION = 3.0  # a draft that is further off than this factor would lead the design astray
+_WIDEST_CALIBRATION = 3.0  # a coarse mesh that is further off than this factor would lead the design astray
 
 
 def first_model(comm: MPI.Comm, problem: Problem, memory: float = DEFAULT_MEMORY) -> Model:
-    """The initial design on the proper mesh, refined within so many bytes to the accuracy that is asked for.
-
-    A smooth design is refined only on request: its peaks move so far that the first mesh says little about them.
-    """
-    settings, notices = proper_mesh(problem), list[Notice]()
-    if problem.mesh.accuracy or (problem.mesh.target and not problem.design.is_smooth):
+    """The initial design on the fine mesh, refined within so many bytes to the accuracy that is asked for."""
+    settings, notices = fine_mesh(problem), list[Notice]()
+    if problem.mesh.accuracy or (problem.mesh.target and not problem.strategy.follows_peaks):
         names = [*problem.steering, "compliance"]
         analysis = analyze(
             comm, problem.design.part, Survey(problem.physics), settings, memory, names, judges_all=False
@@ -61,54 +59,64 @@ def _clear_of_yield(model: Model, limit: Limit) -> Limit:
     return replace(limit, margin=margin) if margin > 0 and limit.excess(strength) > -1e-9 else limit
 
 
-def begin(model: Model) -> tuple[Model, Progress]:
-    """From a model of the initial design on the proper mesh."""
-    problem, start, initial, limits = model.problem, model.variables, model.values(), _limits(model)
-    local = local_limits(model, limits)
+def start(model: Model, progress: Progress | None = None) -> Loop:
+    """From the `first_model`, which may be retired: a new run, or the one of that progress."""
+    if progress is not None:
+        return Loop(_resumed(model, progress), progress)
+    progress = first_progress(model, _limits(model))
+    progress.warn(*model.bezier.warnings)
+    if (mesh := coarse_mesh(model.problem)) is None or (coarse := _calibrated(model, mesh)) is None:
+        return Loop(model, progress)
+    progress.stages, progress.calibration = [model.settings.as_json()], coarse.calibration
+    model.retire()
+    return Loop(coarse, progress)
+
+
+def first_progress(model: Model, limits: list[Limit]) -> Progress:
+    """Of a run that has not yet taken a step."""
+    problem, local = model.problem, local_limits(model, limits)
     for limit, gauge in local.items():
         gauge.check_reachable(limit.value)
+    needs_sqp = problem.strategy.method == "sqp" or bool(local)
     progress = Progress(
         signature=problem.design.signature,
-        initial=initial,
+        initial=model.values(),
         limits=limits,
-        dofs=model.bezier.unknowns,
+        dofs=model.unknowns,
         scales=find_scales(model, limits),
-        scaled_at=abs(initial[problem.objective]),
-        variables=start,
-        anchors=start[None],
-        method="sqp" if problem.design.is_smooth or local else "mma",
-        tolerance=problem.stopping.tolerance,
-        proper_mesh=None,
-        notices=as_notices(model.bezier.warnings),
+        scaled_at=abs(model.value(problem.objective)),
+        variables=model.variables,
+        anchors=model.variables[None],
+        method="sqp" if needs_sqp else problem.optimizer.method or "mma",
+        tolerance=problem.strategy.tolerance,
     )
-    if drafted_iterations(problem) and (draft := _calibrated_draft(model)) is not None:
-        progress.proper_mesh, progress.calibration = model.settings.as_json(), draft.calibration
-        model.retire()
-        model = draft
-    return model, progress
+    if needs_sqp and problem.optimizer.method == "mma":
+        text = "MMA cannot step a morph, nor keep a least wall or radius, so the run uses SQP. Remove optimizer.method."
+        progress.warn(Notice("other-method", text))
+    return progress
 
 
-def _calibrated_draft(model: Model) -> Model | None:
-    """The draft, if it can be made and comes near the model. Without one a run is only slower."""
-    problem = model.problem
+def _calibrated(fine: Model, mesh: MeshSettings) -> Model | None:
+    """The model on this coarse mesh, if it can be made and comes near the fine one. Without it a run is only slower."""
+    problem = fine.problem
     try:
-        draft = Model(model.comm, problem, (), draft_mesh(problem), dict.fromkeys(problem.steering, 1.0))
-        drafted = {name: draft.value(name) for name in problem.steering}
+        coarse = Model(fine.comm, problem, (), mesh, dict.fromkeys(problem.steering, 1.0))
+        values = {name: coarse.value(name) for name in problem.steering}
     except (MeshError, SolverError):
         return None
-    draft.calibration = {
-        name: model.value(name) / value if value and abs(model.value(name)) >= model.floor(name) else 1.0
-        for name, value in drafted.items()
+    coarse.calibration = {
+        name: fine.value(name) / value if value and abs(fine.value(name)) >= fine.floor(name) else 1.0
+        for name, value in values.items()
     }
-    if all(1 / _WIDEST_CALIBRATION < factor < _WIDEST_CALIBRATION for factor in draft.calibration.values()):
-        return draft
-    draft.retire()
+    if all(1 / _WIDEST_CALIBRATION < factor < _WIDEST_CALIBRATION for factor in coarse.calibration.values()):
+        return coarse
+    coarse.retire()
     return None
 
 
-def resume(model: Model, progress: Progress) -> tuple[Model, Progress]:
-    """From a model of the initial design, which is retired."""
-    problem = model.problem
+def _resumed(first: Model, progress: Progress) -> Model:
+    """The model at which the run stopped."""
+    problem = first.problem
     if progress.signature is None and len(progress.variables) == len(problem.design.start):
         progress.signature = problem.design.signature
     if progress.signature is None or not np.allclose(progress.signature, problem.design.signature, 1e-4, 1e-7):
@@ -116,29 +124,25 @@ def resume(model: Model, progress: Progress) -> tuple[Model, Progress]:
             "The design's variables are not those of the checkpoint, so that run cannot continue. Resume it with the "
             "version of dolfinx_beztet that wrote it, or start a new run on its optimized.step."
         )
-    if problem.stopping.tolerance != progress.tolerance:
+    if problem.strategy.tolerance != progress.tolerance:
         forget_changes(progress)
-        progress.tolerance = problem.stopping.tolerance
-    if progress.is_migrated:
-        _migrate(model, progress)
-    local = local_limits(model, progress.limits)
+        progress.tolerance = problem.strategy.tolerance
+    if progress.has_other_stresses:
+        _read_stresses_anew(first, progress)
+    local = local_limits(first, progress.limits)
     functions = len(progress.limits) - len(local) + 2  # with the objective and the distortion
     if local and (progress.method == "mma" or len(progress.memory["gradients"]) != functions):
-        progress.method, progress.memory = "sqp", {}  # an earlier release followed a stand-in for those limits
-    model.retire()
-    settings = proper_mesh(problem) if progress.mesh is None else MeshSettings.from_json(progress.mesh)
-    model = Model(model.comm, problem, list(progress.anchors), settings, progress.calibration)
-    if model.move(progress.variables).jacobian <= 0:
-        # Another version of Gmsh may give another mesh, which need not survive the same motion.
-        model = model.remeshed()
-    return model, progress
+        progress.method, progress.memory = "sqp", {}  # format 1 followed a p-norm for those limits
+    first.retire()
+    settings = fine_mesh(problem) if progress.mesh is None else MeshSettings.from_json(progress.mesh)
+    model = Model(first.comm, problem, list(progress.anchors), settings, progress.calibration)
+    # Another version of Gmsh may give another mesh, which need not survive the same motion.
+    return model if model.move(progress.variables).jacobian > 0 else model.remeshed()
 
 
-def _migrate(model: Model, progress: Progress) -> None:
-    """Formats 1 and 2 had no corner distance. A limit of a share of the initial stress stays that share."""
-    stresses = [name for name in progress.initial if name in model.responses and stresses_in(model.responses[name])]
-    progress.initial |= {name: model.value(name) for name in stresses}
-    pairs = zip(progress.limits, _limits(model), strict=True)
+def _read_stresses_anew(first: Model, progress: Progress) -> None:
+    """A limit of a share of the initial stress stays that share."""
+    stresses = [name for name in progress.initial if name in first.responses and stresses_in(first.responses[name])]
+    progress.initial |= {name: first.value(name) for name in stresses}
+    pairs = zip(progress.limits, _limits(first), strict=True)
     progress.limits = [replace(new, margin=0.0) if old.response in stresses else old for old, new in pairs]
-    if model.problem.maximize:
-        progress.candidates = [replace(each, loss=-each.loss) for each in progress.candidates]

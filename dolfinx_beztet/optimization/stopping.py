@@ -1,7 +1,7 @@
 """When a run ends, and under which status."""
 
 from dolfinx_beztet.assessment import FEASIBILITY
-from dolfinx_beztet.optimization.problem import OptimizerSettings
+from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.progress import Progress
 from dolfinx_beztet.optimization.records import Status
 
@@ -10,12 +10,12 @@ _FRUITLESS_TO_STALL = 10
 VANISHED = 1e-8  # of the initial objective: what is smaller counts as that, or an optimum of 0 could never be met
 
 
-def count_change(progress: Progress, settings: OptimizerSettings, change: float, is_sharp: bool) -> None:
+def count_change(progress: Progress, problem: Problem, change: float, is_sharp: bool) -> None:
     """Take in the latest iteration, whose step changed the objective by `change` on one and the same mesh."""
     latest, initial = progress.history[-1], abs(progress.history[0].objective)
     # The paper's rule is the paper's. An objective that starts at 0 has no size but its variation.
-    size = initial if settings.rule == "paper" else max(abs(latest.objective), VANISHED * initial)
-    is_small = abs(change) < settings.tolerance * (size if initial else progress.scales[0])
+    size = initial if problem.optimizer.rule == "paper" else max(abs(latest.objective), VANISHED * initial)
+    is_small = abs(change) < problem.strategy.tolerance * (size if initial else progress.scales[0])
     progress.small_changes = progress.small_changes + 1 if is_small else 0
     residual = latest.violation if latest.violation > FEASIBILITY else latest.optimality
     if is_small and is_sharp and residual > 0.8 * progress.residual_to_beat:
@@ -30,19 +30,19 @@ def forget_changes(progress: Progress) -> None:
     progress.is_stuck = False
 
 
-def final_status(progress: Progress, settings: OptimizerSettings, is_sharp: bool) -> Status | None:
+def final_status(progress: Progress, problem: Problem, is_sharp: bool) -> Status | None:
     """The status if the run is over."""
     latest = progress.history[-1]
     if latest.violation <= FEASIBILITY:
-        if settings.rule == "paper" and progress.small_changes:
+        if problem.optimizer.rule == "paper" and progress.small_changes:
             return "converged"
         # Near an optimum the objective's error goes as the square of the residual.
-        is_optimal = latest.optimality <= max(settings.tolerance**0.5, 1e-3)
+        is_optimal = latest.optimality <= max(problem.strategy.tolerance**0.5, 1e-3)
         if is_sharp and is_optimal and progress.small_changes >= _SMALL_CHANGES_TO_CONVERGE:
             return "converged"
     if progress.is_stuck or progress.fruitless >= _FRUITLESS_TO_STALL or (is_sharp and _is_out_of_reach(progress)):
         return "stalled" if progress.candidates[0].is_feasible else "infeasible"
-    return "max_iterations" if latest.number >= settings.max_iterations else None
+    return "max_iterations" if latest.number >= problem.optimizer.max_iterations else None
 
 
 def _is_out_of_reach(progress: Progress) -> bool:

@@ -43,6 +43,7 @@ def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
         "remeshes": result.remeshes,
     }
     if result.objective is not None:
+        content["method"] = result.method
         content["objective"] = responses[result.objective]
     content["responses"] = responses
     content["constraints"] = [

@@ -13,6 +13,7 @@ from dolfinx_beztet.app.jobs import load_case
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.progress import Progress
+from dolfinx_beztet.optimization.starting import start
 
 TOP = FaceDesign({"z": 6}, move="z", bounds=(1, 10), spacing=10, extrude="y")
 
@@ -104,7 +105,7 @@ def test_a_limit_that_a_finer_mesh_breaks_is_met_on_that_mesh(stiffest):
 
 
 def run(problem, progress=None):
-    loop = Loop(Model(MPI.COMM_WORLD, problem), progress)
+    loop = start(Model(MPI.COMM_WORLD, problem), progress)
     return loop.run(lambda loop: None, lambda: False), loop.progress
 
 

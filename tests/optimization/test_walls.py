@@ -12,8 +12,8 @@ from dolfinx_beztet import Constraint, FaceDesign, Keep, MeshSettings, Optimizer
 from dolfinx_beztet.cad.modelling import drilled, prism
 from dolfinx_beztet.design.obstacles.obstacle import SLACK
 from dolfinx_beztet.mma import MMA
-from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
+from dolfinx_beztet.optimization.starting import start
 
 TURN, SHIFT = Rotation.from_rotvec([0.5, -0.8, 0.35]).as_matrix(), np.array([40.0, -17.0, 23.0])
 SLAB = prism([(0, 0, 0), (30, 0, 0), (30, 20, 0), (0, 20, 0)], (0, 0, 6))
@@ -43,7 +43,7 @@ def free_top(least, reach=5):
 
 
 def run(problem, progress=None):
-    loop = Loop(Model(MPI.COMM_WORLD, problem), progress)
+    loop = start(Model(MPI.COMM_WORLD, problem), progress)
     return loop.run(lambda loop: None, lambda: False), loop
 
 

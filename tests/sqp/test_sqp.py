@@ -11,7 +11,7 @@ class Ceiling:
 
     def __init__(self, heights, slack=1e-6):
         self.limits, self.slack, self.patches = np.asarray(heights, dtype=float), slack, np.arange(len(heights)) // 3
-        self.owed = np.zeros(len(heights), dtype=bool)
+        self.is_restored = np.zeros(len(heights), dtype=bool)
 
     def heights(self, x):
         return (x - self.limits) / self.slack
@@ -23,7 +23,7 @@ class Ceiling:
 class Ball:
     """The variables stay within the unit ball."""
 
-    patches, owed = np.zeros(1, dtype=int), np.zeros(1, dtype=bool)
+    patches, is_restored = np.zeros(1, dtype=int), np.zeros(1, dtype=bool)
 
     def heights(self, x):
         return np.array([(x @ x - 1) / 1e-5])
@@ -70,7 +70,7 @@ def test_svanbergs_cantilever_reaches_its_published_optimum():
 
 def test_an_owed_obstacle_is_left_step_by_step_against_the_objective():
     ceiling, x = Ceiling(np.linspace(-3, -1, 9)), np.zeros(9)
-    ceiling.owed[:6] = True
+    ceiling.is_restored[:6] = True
     method, lengths = SQP(np.full(9, -9.0), np.full(9, 9.0), sparse.eye_array(9), 1.0), []
     while ceiling.heights(x)[:6].max() > 1 and len(lengths) < 20:
         method.arrive(x, np.array([-x.sum()]), -np.ones((1, 9)), ceiling, jumped=False)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from dolfinx_beztet.app.jobs.gathering import take_findings, write_fields
 from dolfinx_beztet.app.jobs.preparing import announcing, claimed, refinement_memory, study_of
 from dolfinx_beztet.app.jobs.telling import tell_start
 from dolfinx_beztet.assessment import Question, assess, observe
@@ -17,7 +18,6 @@ from dolfinx_beztet.case.build import case_of
 from dolfinx_beztet.case.text import read_text, tables_of
 from dolfinx_beztet.core.parallel import count_machines, on_root, together
 from dolfinx_beztet.optimization import GradientCheck, OptimizerSettings, Problem, Result, check_gradients
-from dolfinx_beztet.output.findings import take_findings, write_fields
 from dolfinx_beztet.output.folder import stored_format_in
 from dolfinx_beztet.output.paraview.writing import Cells
 from dolfinx_beztet.output.publishing import publish

@@ -25,7 +25,7 @@ from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.outcome import finish
 from dolfinx_beztet.optimization.progress import Progress
-from dolfinx_beztet.optimization.starting import first_model
+from dolfinx_beztet.optimization.starting import first_model, start
 from dolfinx_beztet.output.folder import CHECKPOINT, stored_format_in
 from dolfinx_beztet.output.paraview.writing import Cells
 from dolfinx_beztet.output.study import Study
@@ -95,7 +95,7 @@ def optimize_case(
                 case = case.as_stored(stored_format)
             problem = _problem_of(case.as_released() if stored_format == 1 else case)
         fingerprints = [case.fingerprint, case.released_fingerprint] if case else [fingerprint(problem)]
-        progress = on_root(comm, lambda: _stored_progress(folder, fingerprints))
+        progress = on_root(comm, lambda: _stored_progress(folder, fingerprints, problem))
         model = _first_model(comm, problem)
         if progress is not None and case is None:
             check_same_physics(model, progress)
@@ -104,14 +104,14 @@ def optimize_case(
         if case is None:
             study = replace(study, warnings=notices_of(model.problem))
         recorder = None if out is None else Recorder(model, study, out, folder, fingerprints[0])
-        loop = Loop(model, progress)
+        loop = start(model, progress)
         del model  # the loop frees it at its first remesh
         if out is not None and progress is None:
             on_root(comm, lambda: folder.clear())
 
         def on_iteration(loop: Loop) -> None:
-            history, is_drafting = loop.progress.history, loop.progress.proper_mesh is not None
-            outlook = outlook_text(history, problem.stopping, loop.progress.dofs if is_drafting else None)
+            history = loop.progress.history
+            outlook = outlook_text(history, problem, loop.progress.dofs if loop.progress.stages else None)
             if recorder is not None:
                 recorder.record(loop, outlook)
             tell_iteration(study, loop, outlook)
@@ -134,8 +134,10 @@ def _problem_of(subject: Problem | Case) -> Problem:
     return problem
 
 
-def _stored_progress(folder: Any, fingerprints: list[str]) -> Progress | None:
-    return Progress.load(folder.path / CHECKPOINT, *fingerprints) if folder and folder.is_resumed else None
+def _stored_progress(folder: Any, fingerprints: list[str], problem: Problem) -> Progress | None:
+    if not (folder and folder.is_resumed):
+        return None
+    return Progress.load(folder.path / CHECKPOINT, *fingerprints, is_maximized=problem.maximize is not None)
 
 
 def _first_model(comm: MPI.Comm, problem: Problem) -> Model:
@@ -158,4 +160,5 @@ def _first_model(comm: MPI.Comm, problem: Problem) -> Model:
 def _study(problem: Problem, case: Case | None) -> Study:
     study = study_of(Physics.of(problem.physics), problem.design.part, case)
     script = Path(getattr(sys.modules["__main__"], "__file__", "part")).stem
-    return replace(study, name=study.name or script, design=problem.design, optimizer=problem.stopping)
+    optimizer = replace(problem.optimizer, tolerance=problem.strategy.tolerance)
+    return replace(study, name=study.name or script, design=problem.design, optimizer=optimizer)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
+from dolfinx_beztet.app.jobs.gathering import take_findings, write_fields
 from dolfinx_beztet.assessment import Assessment, Observation, observe
 from dolfinx_beztet.assessment.accuracy import Survey
 from dolfinx_beztet.bezier.mesh import BezierMesh
@@ -14,7 +15,7 @@ from dolfinx_beztet.core.parallel import on_root
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.optimization.loop import Loop
 from dolfinx_beztet.optimization.model import Model
-from dolfinx_beztet.output.findings import Findings, take_findings, write_fields
+from dolfinx_beztet.output.findings import Findings
 from dolfinx_beztet.output.folder import OutputFolder
 from dolfinx_beztet.output.pictures.snapshot import SharedNodes
 from dolfinx_beztet.output.publishing import publish
@@ -62,7 +63,14 @@ class Recorder:
         known = Assessment(progress.history[-1].responses, tuple(progress.limits), notices)
         aim = problem.objective, problem.maximize is not None
         result = Result(
-            "interrupted", loop.part, progress.dofs, progress.initial, known, *aim, history=progress.history
+            "interrupted",
+            loop.part,
+            progress.dofs,
+            progress.initial,
+            known,
+            *aim,
+            method=progress.method,
+            history=progress.history,
         )
         surfaces = self._folder.surfaces(pictured_iterations(result))
         write_report(self._out / "report.html", self._study, result, self._before, None, surfaces, outlook)

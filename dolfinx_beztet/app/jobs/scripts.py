@@ -71,7 +71,7 @@ def check_same_physics(model: Model, progress: Progress) -> None:
     problem = model.problem
     scales = {problem.objective: progress.scales[0]} | {limit.response: limit.scale for limit in progress.limits}
     for name in problem.steering:
-        if progress.is_migrated and stresses_in(model.responses[name]):  # it was read without a corner distance
+        if progress.has_other_stresses and stresses_in(model.responses[name]):  # it was read without a corner distance
             continue
         was, now = progress.initial[name], model.value(name)
         if abs(now - was) > _SAME_VALUE * max(abs(was), scales[name], model.floor(name)):

@@ -1,6 +1,5 @@
 """Dirichlet conditions whose values follow their Constants and Functions, as DOLFINx's own do."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,6 @@ from ufl.classes import Expr
 
 from dolfinx_beztet.bezier.forms.fields import FieldData, digest, interpolate
 from dolfinx_beztet.bezier.forms.pullback import GeometryMap
-from dolfinx_beztet.core.errors import InputError
 
 
 class DirichletCondition(fem.DirichletBC):
@@ -60,14 +58,7 @@ class DirichletCondition(fem.DirichletBC):
 
     @property
     def function_space(self) -> Any:
-        """The space, which DOLFINx asks for to find the condition's block. Refuses if several blocks would take it."""
-        own = self._plain.function_space
-        if sum(space is not None and space.contains(own) for space in _spaces_being_sorted()) > 1:
-            raise InputError(
-                "Two fields of a block problem have the same space, so each would get the other's boundary "
-                "conditions. Give the second a space of its own: bezier.functionspace().clone()."
-            )
-        return own
+        return self._plain.function_space
 
     def _present_digests(self) -> list[int]:
         return [digest(values_of(each)) for each in self.inputs]
@@ -94,15 +85,3 @@ def _fits(data: FieldData, space: fem.FunctionSpace) -> bool:
     if len(space.component()):
         return data.function_space.mesh is space.mesh and data.ufl_element() == space.ufl_element()
     return data.function_space == space
-
-
-def _spaces_being_sorted() -> Sequence[Any]:
-    """The spaces of the blocks, if `bcs_by_block` is among the callers.
-
-    Nothing else shows them: the forms of a block problem, pulled back one by one, look like those of separate problems.
-    """
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not fem.bcs_by_block.__code__:
-        frame = frame.f_back
-    spaces = () if frame is None else frame.f_locals["spaces"]
-    return spaces if isinstance(spaces, Sequence) else ()

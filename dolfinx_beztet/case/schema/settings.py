@@ -60,6 +60,7 @@ class OptimizerTable(Table):
     smoothing: Annotated[float, Field(ge=0)] | None = None
     verify_tolerance: Positive | None = None
     mma: MmaTable | None = None
+    method: Literal["mma", "sqp"] | None = None
 
 
 class SolverTable(Table):

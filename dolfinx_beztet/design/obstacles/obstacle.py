@@ -18,11 +18,11 @@ class Obstacle(ABC):
     """Heights that should not rise above 0, measured so that up to 1 does no harm.
 
     `patches` labels each height; those with one label rise and fall together, so the highest speaks for them.
-    A height that is too high already may stay so, unless the obstacle `is_owed`: then the steps bring it down.
+    A height that is too high already may stay so, unless the obstacle `is_restored`: then the steps bring it down.
     """
 
     patches: np.ndarray
-    is_owed = False
+    is_restored = False
 
     @abstractmethod
     def heights(self, controls: np.ndarray, /) -> np.ndarray:
@@ -69,7 +69,7 @@ class Obstacles:
         self._firsts = np.cumsum([0, *counts])
         patches = [first + obstacle.patches for first, obstacle in zip(self._firsts, obstacles, strict=False)]
         self.patches = np.concatenate([np.empty(0, dtype=int), *patches])
-        self.owed = np.repeat([obstacle.is_owed for obstacle in obstacles], counts).astype(bool)
+        self.is_restored = np.repeat([obstacle.is_restored for obstacle in obstacles], counts).astype(bool)
 
     def joined(self, others: Sequence[Obstacle]) -> "Obstacles":
         """These, followed by others that are measured by `s - start` itself."""

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -14,11 +13,10 @@ from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.problem import Problem
 from dolfinx_beztet.optimization.scaling import ScaledProblem
 from dolfinx_beztet.optimization.steppers.sqp import SQP
-
-type Method = Literal["mma", "sqp"]
+from dolfinx_beztet.optimization.strategy import Method
 
 _DISTORTION_LIMIT = 1.6  # times that which calls for a remesh, so it binds only where no remesh can be made
-# A peak moves against its stand-in from step to step, so steps aim this share of its limit inside it.
+# A peak moves against its p-norm from step to step, so steps aim this share of its limit inside it.
 _PEAK_MARGIN = 1e-3
 _PENALTY = 20.0  # breaking a limit by a share x of itself is as bad as 20 x² of the objective
 _DISTORTION_SIZE = 10.0  # in its own limit: a remesh undoes a violation, so it is cheap
@@ -102,8 +100,7 @@ class _Sliding(Stepper):
 
     def __init__(self, problem: Problem, state: Mapping[str, np.ndarray]) -> None:
         design = problem.design
-        # A smooth design's metric is a strain, of which a step can take more than of a variable's range.
-        longest = problem.optimizer.mma.move * (2 if design.is_smooth else 1)
+        longest = problem.optimizer.mma.move * problem.strategy.step_factor
         self._sqp = SQP(design.lower, design.upper, design.metric, longest)
         self._most_distortion = _DISTORTION_LIMIT * problem.mesh.max_distortion - 1
         if state:

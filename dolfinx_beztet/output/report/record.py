@@ -70,8 +70,8 @@ def record_sections(study: Study, result: Result, before: Findings | None, after
         "Mesh before": before and _mesh(before.mesh, part.unit),
         "Mesh after" if before else "Mesh": after and _mesh(after.mesh, part.unit),
         "Run": optimizer
-        and f"{result.iterations} of at most {optimizer.max_iterations} iterations, {result.remeshes} remeshes, "
-        f"tolerance {optimizer.tolerance:g}",
+        and f"{result.iterations} of at most {optimizer.max_iterations} iterations by {(result.method or '').upper()}, "
+        f"{result.remeshes} remeshes, tolerance {optimizer.tolerance:g}",
         "Versions": _versions(),
     }
     signatures = (tag("div", role) for role in ("Prepared by", "Checked by", "Date"))

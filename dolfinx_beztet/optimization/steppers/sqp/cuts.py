@@ -1,4 +1,9 @@
-"""The few of very many cheap constraints that a step has run into, as tangent planes."""
+"""Very many cheap constraints h(x) ≤ 0, of which a step d meets only a few: a cutting-plane method.
+
+Each constraint's value h is called its height, and is scaled so that 1 may still be reached. Where a trial step d₀
+exceeds that, the tangent plane h(x + d₀) + ∇h·(d − d₀) ≤ a becomes a cut, with the aim a = max(h(x), 0). A height that
+is too high at x has a violation, and each step reduces that by what a short step can.
+"""
 
 from typing import Protocol
 
@@ -12,23 +17,23 @@ _MOST_NEW = 400  # cuts at a time, the highest first: these often bring the othe
 _SHORTENINGS = 30
 _BOUND_SLACK = 1e-7  # of a variable's range
 _IMMOVABLE = 1e-3  # no step changes a height whose slope is below this
-_REPAYING = 0.5  # the share of a step's length that may go to bringing heights down
-_FUTILE = 4.0  # radii: a debt that takes a longer step to pay is paid less and less
-_ARREARS = 0.1  # the share of what a height is to come down by that it may miss
+_RESTORING = 0.5  # the share of a step's length that may go to reducing violations
+_FUTILE = 4.0  # radii: a violation that takes a longer step to remove is reduced less and less
+_SHORTFALL = 0.1  # the share of what a height is to come down by that it may miss
 _PARALLEL = 1e-10  # what the cosine of two cuts that are one may lack
 _SLIGHT = 0.02  # of the radius: an offset that any step can meet on its way
 _SAFE = 0.4  # a height that leaves room for the next step's error
-FENCE = -1  # the row of a cut that lasts for one step
+TEMPORARY = -1  # the row of a cut that lasts for one step
 
 
 class LocalLimits(Protocol):
     """Heights that should not rise above 0, and may reach 1. Those with one label in `patches` move together.
 
-    One that is too high already may stay so, unless it is `owed`: then the steps bring it down.
+    One that is too high already may stay so, unless it `is_restored`: then the steps bring it down.
     """
 
     patches: np.ndarray
-    owed: np.ndarray
+    is_restored: np.ndarray
 
     def heights(self, x: np.ndarray, /) -> np.ndarray: ...
 
@@ -45,7 +50,7 @@ class WithBounds:
         self._matrix = sparse.vstack([-scales, scales], format="csr")
         self._offsets = np.concatenate([scales @ lower, -scales @ upper])
         self.patches = np.concatenate([obstacles.patches, self._count + np.arange(2 * len(lower))])
-        self.owed = np.append(obstacles.owed, np.zeros(2 * len(lower), dtype=bool))
+        self.is_restored = np.append(obstacles.is_restored, np.zeros(2 * len(lower), dtype=bool))
 
     def heights(self, x: np.ndarray) -> np.ndarray:
         return np.concatenate([self._obstacles.heights(x), self._offsets + self._matrix @ x])
@@ -61,62 +66,64 @@ class Cuts:
     """The constraints `offsets + normals @ step <= 0` on a step from `x`, each from one of the obstacles' `rows`.
 
     The normals have unit length in the metric. `steepest` holds their directions, and `overlaps` their cosines.
-    A height that is to come down has a debt. What is due of that in this step adds to its offset.
+    The reduction of a violation that is planned for this step adds to its offset.
     """
 
     def __init__(self, obstacles: LocalLimits, metric: Metric, x: np.ndarray, rows: np.ndarray) -> None:
         self._obstacles, self._metric, self._x = obstacles, metric, x
         heights = obstacles.heights(x)
-        # What is too high already need not come down unless it is owed, or a step would pay for the last one's error.
-        self._ceilings, self._aims = np.where(heights > 1, heights + 0.1, 1), np.maximum(heights, 0)
-        self._debts = np.where(obstacles.owed | (heights <= 1), np.maximum(heights - _SAFE, 0), 0)
-        self._dues = np.zeros(len(heights))
+        # What is too high already may stay so unless it is restored, or each step would undo the last one's error.
+        self._bounds, self._aims = np.where(heights > 1, heights + 0.1, 1), np.maximum(heights, 0)
+        self._violations = np.where(obstacles.is_restored | (heights <= 1), np.maximum(heights - _SAFE, 0), 0)
+        self._reductions = np.zeros(len(heights))
         self.rows, self._offsets, self._scales = np.empty(0, dtype=int), np.empty(0), np.empty(0)
         self.normals, self.steepest = sparse.csr_array((0, len(x))), np.empty((0, len(x)))
         self.overlaps = np.empty((0, 0))
-        self._add(np.zeros_like(x), np.union1d(np.setdiff1d(rows, FENCE), self._highest(self._debts * (heights > 1))))
+        self._add(
+            np.zeros_like(x), np.union1d(np.setdiff1d(rows, TEMPORARY), self._highest(self._violations * (heights > 1)))
+        )
 
     @property
     def offsets(self) -> np.ndarray:
-        return self._offsets + self.dues
+        return self._offsets + self.reductions
 
     @property
-    def dues(self) -> np.ndarray:
-        return np.where(self.rows == FENCE, 0, self._dues[self.rows] * self._scales)
+    def reductions(self) -> np.ndarray:
+        return np.where(self.rows == TEMPORARY, 0, self._reductions[self.rows] * self._scales)
 
-    def forget_detours(self, radius: float) -> None:
+    def drop_outdated(self, radius: float) -> None:
         """Drop the cuts that forbid standing still: their obstacles bend, and they held only near a longer step."""
         self._keep(np.flatnonzero(self._offsets < _SLIGHT * radius))
 
-    def budget(self, radius: float) -> None:
-        """Make due what a short step can pay of the debts, so that the cuts leave room for a step within the radius.
+    def plan_reductions(self, radius: float) -> None:
+        """Plan the reductions that a short step can achieve, so that the cuts leave room for a step within the radius.
 
-        That step keeps all cuts and lowers the squares of the debts, damped as by Levenberg and Marquardt.
+        That step keeps all cuts and lowers the squares of the violations, damped as by Levenberg and Marquardt.
         """
-        self._dues = self._debts.copy()
-        owing, count = np.flatnonzero(self.dues), len(self.rows)
-        if not self._obstacles.owed[self.rows[owing]].any() and (self.dues < _SLIGHT * radius).all():
+        self._reductions = self._violations.copy()
+        violated, count = np.flatnonzero(self.reductions), len(self.rows)
+        if not self._obstacles.is_restored[self.rows[violated]].any() and (self.reductions < _SLIGHT * radius).all():
             return
-        debts, scales = self._debts[self.rows[owing]], self._scales[owing]
-        both = np.append(np.arange(count), owing)
-        ridge = np.append(np.zeros(count), scales**2 * (debts @ debts + 1) / (_FUTILE * radius) ** 2)
+        violations, scales = self._violations[self.rows[violated]], self._scales[violated]
+        both = np.append(np.arange(count), violated)
+        ridge = np.append(np.zeros(count), scales**2 * (violations @ violations + 1) / (_FUTILE * radius) ** 2)
         units = 1 / np.sqrt(1 + ridge)
         overlaps, offsets = self.overlaps[np.ix_(both, both)], self._offsets[both]
-        offsets[count:] += debts * scales
+        offsets[count:] += violations * scales
         matrix = (overlaps + np.diag(ridge)) * np.outer(units, units)
         weights = units * solve_box(matrix, -offsets * units, 1e3 * radius)
         falls = overlaps @ weights
-        paid = np.clip((falls[count:] - self._offsets[owing]) / scales, 0, debts)
+        achieved = np.clip((falls[count:] - self._offsets[violated]) / scales, 0, violations)
         length = np.sqrt(abs(weights @ falls))
-        if length > _REPAYING * radius or (debts - paid > _ARREARS * np.maximum(debts, 1)).any():
-            self._dues[:] = 0
-            paid *= _REPAYING * radius / max(length, _REPAYING * radius / (1 - _ARREARS))
-        order = np.argsort(-paid)  # of several cuts of one height, the last counts
-        self._dues[self.rows[owing[order]]] = paid[order]
+        if length > _RESTORING * radius or (violations - achieved > _SHORTFALL * np.maximum(violations, 1)).any():
+            self._reductions[:] = 0
+            achieved *= _RESTORING * radius / max(length, _RESTORING * radius / (1 - _SHORTFALL))
+        order = np.argsort(-achieved)  # of several cuts of one height, the last counts
+        self._reductions[self.rows[violated[order]]] = achieved[order]
 
     def is_clear(self, step: np.ndarray) -> bool:
-        """Whether the step takes no height above its ceiling."""
-        return bool((self._obstacles.heights(self._x + step) <= self._ceilings).all())
+        """Whether the step takes no height above its bound."""
+        return bool((self._obstacles.heights(self._x + step) <= self._bounds).all())
 
     def shortened(self, step: np.ndarray, factor: float) -> np.ndarray:
         """The step times the first power of the factor that is clear of the obstacles; at worst no step."""
@@ -127,18 +134,18 @@ class Cuts:
         return np.zeros_like(step)
 
     def extend(self, step: np.ndarray, is_needed: np.ndarray) -> bool:
-        """If the step runs into an obstacle or pays too little, cut there, drop needless cuts, and say so."""
-        heights, aims = self._obstacles.heights(self._x + step), self._aims - self._dues
-        ceilings = np.minimum(self._ceilings, aims + np.maximum(_ARREARS * self._dues, 1))
-        if (heights <= ceilings).all():
+        """If the step runs into an obstacle or reduces too little, cut there, drop needless cuts, and say so."""
+        heights, aims = self._obstacles.heights(self._x + step), self._aims - self._reductions
+        bounds = np.minimum(self._bounds, aims + np.maximum(_SHORTFALL * self._reductions, 1))
+        if (heights <= bounds).all():
             return False
-        self._keep(np.flatnonzero(is_needed | (self.rows == FENCE)))
-        self._add(step, self._highest(heights - (aims + ceilings) / 2))
+        self._keep(np.flatnonzero(is_needed | (self.rows == TEMPORARY)))
+        self._add(step, self._highest(heights - (aims + bounds) / 2))
         return True
 
-    def fence(self, normal: np.ndarray, reach: float) -> None:
+    def add_temporary(self, normal: np.ndarray, reach: float) -> None:
         """Add the cut `normal @ step <= reach`, which belongs to no obstacle."""
-        self._append(np.array([FENCE]), np.array([-reach]), sparse.csr_array(normal[None]), 0)
+        self._append(np.array([TEMPORARY]), np.array([-reach]), sparse.csr_array(normal[None]), 0)
 
     def _highest(self, excess: np.ndarray) -> np.ndarray:
         """In rising order, the rows whose excess is above 0 and the greatest of their patch."""
@@ -158,7 +165,7 @@ class Cuts:
         old = len(self.rows)
         self._append(rows, heights - self._aims[rows] - gradients @ step, gradients, _IMMOVABLE)
         # Along an extrusion or across a plane of symmetry many cuts are parallel, and the tightest says it all.
-        order = old + np.argsort(-(self._offsets + self._debts[self.rows] * self._scales)[old:], stable=True)
+        order = old + np.argsort(-(self._offsets + self._violations[self.rows] * self._scales)[old:], stable=True)
         is_repeated = np.triu(self.overlaps[np.ix_(order, order)] > 1 - _PARALLEL, 1).any(axis=0)
         if is_repeated.any():
             self._keep(np.delete(np.arange(len(self.rows)), order[is_repeated]))

@@ -1,4 +1,8 @@
-"""The method, driven step by step by its caller."""
+"""Trust-region SQP, driven step by step by its caller.
+
+A trial is judged by the merit f₀ + Σ wᵢ vᵢ + Σ pᵢ vᵢ², where vᵢ = max(fᵢ, 0) is a violation, the weight wᵢ is 1.2 times
+its multiplier or more, and pᵢ is a penalty that the caller gives.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -9,7 +13,7 @@ from scipy import sparse
 
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.optimization.steppers.sqp.curvature import Metric, learn_curvature
-from dolfinx_beztet.optimization.steppers.sqp.cuts import FENCE, Cuts, LocalLimits, WithBounds
+from dolfinx_beztet.optimization.steppers.sqp.cuts import TEMPORARY, Cuts, LocalLimits, WithBounds
 from dolfinx_beztet.optimization.steppers.sqp.subproblem import Proposal, QuadraticModel, propose
 
 MEMORY = 40  # steps whose curvature is remembered
@@ -30,14 +34,14 @@ class _Memory:
     steps: np.ndarray  # earlier steps, oldest first
     changes: np.ndarray  # of each function's gradient along them
     multipliers: np.ndarray
-    prices: np.ndarray  # of the constraints, in the merit
+    weights: np.ndarray  # of the constraints, in the merit
     held: np.ndarray  # the rows of the obstacles that held the latest step back
 
 
 class SQP:
     """Minimise f0 subject to f_i <= 0, to bounds and to obstacles. Values and gradients have the objective first.
 
-    The functions f are dear, and get a quadratic model. Obstacles are cheap, and every trial is clear of them.
+    The functions f are expensive, and get a quadratic model. Obstacles are cheap, and every trial is clear of them.
     No step is much longer than `longest` in the `metric`.
     """
 
@@ -76,7 +80,7 @@ class SQP:
     def held(self) -> np.ndarray:
         """The rows of the obstacles that hold the trial back."""
         rows = self._proposal.held
-        return rows[(rows != FENCE) & (rows < self._obstacle_count)]
+        return rows[(rows != TEMPORARY) & (rows < self._obstacle_count)]
 
     @property
     def multipliers(self) -> np.ndarray:
@@ -91,25 +95,27 @@ class SQP:
     def accepts(self, values: np.ndarray, penalties: np.ndarray) -> bool:
         """Whether the trial, with these values, will do. If not, there is a more careful one.
 
-        A constraint that one steep place decides has a multiplier near 0, and would be cheap to break however far.
-        So beside its price, the square of a violation costs `penalties`.
+        A constraint that one steep place decides has a multiplier near 0, and would cost nothing to break however far.
+        So beside its weight, the square of a violation costs `penalties`.
         """
         proposal, model, now = self._proposal, self._model, self._now
         length = self._metric.length(proposal.step)
         if not np.isfinite(values).all():
             self.shorten()
             return False
-        # No price drops at once with its multiplier, or the steps could circle.
-        prices = np.maximum(1.2 * proposal.multipliers, (now.prices + 1.2 * proposal.multipliers) / 2)
+        # No weight drops at once with its multiplier, or the steps could circle.
+        weights = np.maximum(1.2 * proposal.multipliers, (now.weights + 1.2 * proposal.multipliers) / 2)
         predicted = model(proposal.step)
         violations = np.maximum([model.values, predicted, values], 0)[:, 1:]
-        before, hoped, after = (
-            [model.values[0], predicted[0], values[0]] + violations @ prices + violations**2 @ penalties
+        before, modelled, after = (
+            [model.values[0], predicted[0], values[0]] + violations @ weights + violations**2 @ penalties
         )
-        before += 1.2 * max(proposal.relief @ proposal.step, 0)
-        # Where even the model sees a loss, it is the price of leaving an obstacle; the step must not add much to it.
+        before += 1.2 * max(proposal.restoration @ proposal.step, 0)
+        # Where even the model sees a loss, it comes of leaving an obstacle; the step must not add much to it.
         allowed = (
-            0.01 * (hoped - before) if hoped < before else min(2 * (hoped - before), _LOSS * self._slopes[0] * length)
+            0.01 * (modelled - before)
+            if modelled < before
+            else min(2 * (modelled - before), _LOSS * self._slopes[0] * length)
         )
         if after - before > allowed and length > 10 * _SHORTEST:
             # An error far above the linear change shows a cliff, which no parabola describes.
@@ -118,13 +124,13 @@ class SQP:
             self._radius = _rounded(length / 2)
             self._propose(2 * proposal.damping + model.curvature.scale)
             return False
-        agreement = (after - before) / (hoped - before) if hoped < before else 1.0
+        agreement = (after - before) / (modelled - before) if modelled < before else 1.0
         if agreement > 0.5 and length > 0.5 * self._radius:
             self._radius *= 2**0.5 if self._radius < now.radius else 2
         elif agreement < 0.2:
             self._radius = _rounded(min(self._radius, length))
         now.radius, now.damping = float(np.clip(self._radius, self._longest / 512, self._longest)), proposal.damping
-        now.multipliers, now.prices, now.held = proposal.multipliers, prices, proposal.held
+        now.multipliers, now.weights, now.held = proposal.multipliers, weights, proposal.held
         return True
 
     def shorten(self) -> None:
@@ -136,7 +142,7 @@ class SQP:
         """After a trial that went too far along `normal`: go a third as far that way, and freely otherwise."""
         reach = float(normal @ self._proposal.step)
         if reach > 0:
-            self._cuts.fence(normal, reach / 3)
+            self._cuts.add_temporary(normal, reach / 3)
             self._propose(self._proposal.damping)
         else:
             self.shorten()
@@ -172,10 +178,10 @@ class SQP:
         for _ in range(_SHRINKINGS):
             self._proposal = propose(self._model, self._cuts, self._radius, damping)
             length = self._metric.length(self._proposal.step)
-            before, hoped = self._model.values[1:], self._model(self._proposal.step)[1:]
-            if (hoped <= 0.7 * np.maximum(before, 0) + 0.02 * self._slopes[1:] * length).all():
+            before, modelled = self._model.values[1:], self._model(self._proposal.step)[1:]
+            if (modelled <= 0.7 * np.maximum(before, 0) + 0.02 * self._slopes[1:] * length).all():
                 return
-            if (self._model.bends(self._proposal.step)[1:] < 0.2 * hoped)[hoped > 0].all():
+            if (self._model.bends(self._proposal.step)[1:] < 0.2 * modelled)[modelled > 0].all():
                 return  # the limit is simply far off
             # The constraints bend so much that the model itself expects this step to break them.
             self._radius, damping = _rounded(length / 2), 2 * self._proposal.damping + self._model.curvature.scale

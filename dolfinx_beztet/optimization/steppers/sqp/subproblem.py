@@ -1,4 +1,9 @@
-"""The best step by the quadratic model, within a radius and clear of the obstacles."""
+"""The step d that minimises g₀·d + d·(B + λM) d / 2, subject to fᵢ + gᵢ·d + qᵢ(d) ≤ 0 and to the cuts.
+
+fᵢ and gᵢ are the functions' values and gradients, B is the Lagrangian's curvature, M the metric, and qᵢ the share of
+the curvature that constraint i has shown. The damping λ keeps d·M d near the square of the radius. It is solved for the
+multipliers, which are far fewer than the variables.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +15,7 @@ from dolfinx_beztet.optimization.steppers.sqp.dual import solve_box
 
 _ROUNDS = 12  # of cuts
 _BENDS = 4  # solves in a round, to find how far the constraints bend
-_DEAREST = 100.0  # multiplier, where every gradient has unit length; beyond it a constraint is given up
+_LARGEST_MULTIPLIER = 100.0  # multiplier, where every gradient has unit length; beyond it a constraint is given up
 # Of the curvature's scale. Many steps along one line of a linear problem leave no curvature there, and no accuracy.
 _LEAST_DAMPING = 1e-3
 _CAUTION = 1.2  # on the constraints' curvature, so that most steps end on their safe side
@@ -46,33 +51,33 @@ class Proposal:
     held: np.ndarray  # the rows of the obstacles that hold the step back
     damping: float
     gain: float  # by which the model could lower the objective, were the step not limited in length
-    relief: np.ndarray  # the gradient of what it is worth, in the objective, to bring down the heights that are due
+    restoration: np.ndarray  # the gradient of what it is worth, in the objective, to achieve the planned reductions
 
 
 def propose(model: QuadraticModel, cuts: Cuts, radius: float, damping: float) -> Proposal:
     """The cuts are extended on the way. `damping` is a first guess."""
     solver, metric = _Solver(model, cuts, radius), model.curvature.metric
     step, is_clear = np.zeros(model.gradients.shape[1]), False
-    cuts.forget_detours(radius)
-    cuts.budget(radius)
+    cuts.drop_outdated(radius)
+    cuts.plan_reductions(radius)
     damping = solver.fit_damping(damping)
     for _ in range(_ROUNDS):
-        step, multipliers, pressures = solver.settled(damping, step)
+        step, multipliers, cut_multipliers = solver.settled(damping, step)
         length = metric.length(step)
         if length > 1.3 * radius:
             damping = solver.damping_for(damping, length)
             step *= radius / length
-        held = cuts.rows[pressures > 0]
-        relief = -model.slopes[0] * (pressures * (cuts.dues > 0)) @ cuts.normals
-        is_needed = (pressures > 0) | (cuts.offsets + cuts.normals @ step > -1e-3 * length)
+        held = cuts.rows[cut_multipliers > 0]
+        restoration = -model.slopes[0] * (cut_multipliers * (cuts.reductions > 0)) @ cuts.normals
+        is_needed = (cut_multipliers > 0) | (cuts.offsets + cuts.normals @ step > -1e-3 * length)
         if is_clear := not cuts.extend(step, is_needed):
             break
-        cuts.budget(radius)
+        cuts.plan_reductions(radius)
     square = step @ (model.curvature @ step) + damping * metric.length(step) ** 2
     gain = square * (1 + damping / model.curvature.scale) / 2
     if not (is_clear or cuts.is_clear(step)):
         step = cuts.shortened(step, 0.7)
-    return Proposal(step, multipliers, np.unique(held), damping, gain, relief)
+    return Proposal(step, multipliers, np.unique(held), damping, gain, restoration)
 
 
 class _Solver:
@@ -102,13 +107,13 @@ class _Solver:
         """As a call, repeated until the constraints bend along the step as they were assumed to."""
         guess = guess if guess.any() else self._latest
         for _ in range(_BENDS):
-            step, multipliers, pressures = self(damping, guess)
+            step, multipliers, cut_multipliers = self(damping, guess)
             assumed, found = (self._model.bends(each)[1:] for each in (guess, step))
             felt = (multipliers > 0) | (self._model(step)[1:] > 0)
             if (np.abs(found - assumed) <= (_CAUTION - 1) * assumed)[felt].all():
                 break
             guess = (guess + step) / 2
-        return step, multipliers, pressures
+        return step, multipliers, cut_multipliers
 
     def damping_for(self, damping: float, length: float) -> float:
         """The damping that would bring a step of this length to the radius, were the curvature all the metric's."""
@@ -130,7 +135,7 @@ class _Solver:
         # A limit that is far off is only approached, so that the step can still serve the objective.
         excess = np.minimum((model.values + _CAUTION * model.bends(shortened)) / self._lengths, 0.7 * self._radius)
         offsets = np.concatenate([excess[1:], cuts.offsets]).clip(min=-100 * self._radius) * (scale / self._lengths[0])
-        weights = np.append(1, solve_box(overlaps[1:, 1:], overlaps[0, 1:] - offsets, _DEAREST))
+        weights = np.append(1, solve_box(overlaps[1:, 1:], overlaps[0, 1:] - offsets, _LARGEST_MULTIPLIER))
         ascent = (
             weights[:count] @ self._steepest + weights[count:] @ cuts.steepest - (corrections @ weights) @ self._bent
         )
