@@ -19,16 +19,16 @@ def decoded(raw: bytes) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A hidden path beside `path` to write to, which takes its place if the block succeeds."""
-    draft = path.with_name(f".draft-{path.name}")
+    temporary = path.with_name(f".partial-{path.name}")
     try:
-        yield draft
-        with draft.open("rb") as written:
+        yield temporary
+        with temporary.open("rb") as written:
             os.fsync(written.fileno())
-        draft.replace(path)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    with replacing(path) as temporary:
+        temporary.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,9 +1,9 @@
 """What may change: variables with bounds, the motion that they give the part, and the obstacles to it."""
 
 from dolfinx_beztet.design.create import create_design
-from dolfinx_beztet.design.design import Design, Warp
+from dolfinx_beztet.design.design import BoundaryDesign, Design, Warp
 from dolfinx_beztet.design.dimensions import function_design
-from dolfinx_beztet.design.gauge import Gauge
+from dolfinx_beztet.design.least_length import LeastLength
 from dolfinx_beztet.design.nodes import MeshNodes
 from dolfinx_beztet.design.radius import Radius
 from dolfinx_beztet.design.surface_design import SurfaceDesign
@@ -12,11 +12,12 @@ from dolfinx_beztet.statement.designs.dimension import Dimension
 from dolfinx_beztet.statement.designs.items import FaceDesign, Keep, Moving, Space, Variable
 
 __all__ = [
+    "BoundaryDesign",
     "Design",
     "Dimension",
     "FaceDesign",
-    "Gauge",
     "Keep",
+    "LeastLength",
     "MeshNodes",
     "Moving",
     "Radius",

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,11 @@ from dolfinx_beztet.cad.rebuild.profiles import with_sweeps
 from dolfinx_beztet.cad.splines.sweeps import Sweep
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.design.nodes import MeshNodes, NodeMotion
 from dolfinx_beztet.design.obstacles import Member, Obstacle, Obstacles, Surroundings
 from dolfinx_beztet.design.surface.points import SurfacePoints
-from dolfinx_beztet.design.surface.skin import Skin
+from dolfinx_beztet.design.surface.triangulation import Triangulation
 from dolfinx_beztet.statement.designs.named import NamedVariable
-
-if TYPE_CHECKING:
-    from dolfinx_beztet.design.surface_design import SurfaceDesign
 
 _PROBED_FACES = 12  # in a signature
 
@@ -45,6 +43,16 @@ class Warp(Protocol):
 
     def origins(self, step: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The points (k, 3) that the map takes to these."""
+
+
+class BoundaryDesign(Protocol):
+    """Variables that move only the boundary of `part`, so that the inside of a mesh has to be solved for."""
+
+    part: Part
+    start: np.ndarray
+
+    def node_motion(self, nodes: MeshNodes, step: np.ndarray) -> NodeMotion:
+        """For a mesh of the solid after this step."""
 
 
 class Design(ABC):
@@ -100,7 +108,7 @@ class Design(ABC):
 
     @property
     @abstractmethod
-    def surface_design(self) -> "SurfaceDesign | None": ...
+    def surface_design(self) -> BoundaryDesign | None: ...
 
     @abstractmethod
     def check(self, s: ArrayLike) -> None:
@@ -115,12 +123,12 @@ class Design(ABC):
         """Which faces have variables on their bounds, and which keys would free them."""
 
     @abstractmethod
-    def _solid(self, step: np.ndarray, is_sketch: bool) -> Part: ...
+    def _solid(self, step: np.ndarray, is_rough: bool) -> Part: ...
 
     @property
     def warnings(self) -> list[Notice]:
         """Where the design is not what its items would lead one to expect."""
-        return [*self._warnings, *self.skin.warnings]
+        return [*self._warnings, *self.triangulation.warnings]
 
     @property
     def turning_faces(self) -> tuple[int, ...]:
@@ -157,9 +165,9 @@ class Design(ABC):
 
     def reshape(self, s: ArrayLike) -> Part:
         """The valid solid for these variables, or a ShapeError. Numbers stay, and design faces keep their (u, v)."""
-        return self._valid_solid(s, is_sketch=False)
+        return self._valid_solid(s, is_rough=False)
 
-    def sketch(self, s: ArrayLike) -> Part:
+    def rough_fit(self, s: ArrayLike) -> Part:
         """As `reshape`, but if that is slow, with wider gaps and fewer knots: for the iterations on the way."""
         return self.reshape(s)
 
@@ -171,12 +179,12 @@ class Design(ABC):
         step = self.step(s)
         return with_sweeps(solid, self.sweeps, self.motion, step) if self.sweeps and step.any() else solid
 
-    def _valid_solid(self, s: ArrayLike, is_sketch: bool) -> Part:
+    def _valid_solid(self, s: ArrayLike, is_rough: bool) -> Part:
         step = self.step(s)
-        key = step.tobytes(), is_sketch
+        key = step.tobytes(), is_rough
         if self._latest is None or self._latest[0] != key:  # a remesh asks for the same again
             self.check(s)
-            part = self._solid(step, is_sketch)
+            part = self._solid(step, is_rough)
             part.initial = self.part.initial
             part.validate()
             self._latest = key, part
@@ -193,9 +201,9 @@ class Design(ABC):
         return [len(self.start), len(self.faces), *shifts.mean(axis=0).tolist(), *shifts.std(axis=0).tolist()]
 
     @cached_property
-    def skin(self) -> Skin:
+    def triangulation(self) -> Triangulation:
         """Triangles on all faces that follow the variables."""
-        return Skin(self.motion)
+        return Triangulation(self.motion)
 
     @cached_property
     def _points(self) -> SurfacePoints:

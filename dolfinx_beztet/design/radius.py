@@ -8,7 +8,7 @@ from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
 from dolfinx_beztet.cad.splines.sampling import FaceSampler
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.design import Design
-from dolfinx_beztet.design.gauge import Gauge
+from dolfinx_beztet.design.least_length import LeastLength
 from dolfinx_beztet.design.surface.jets import Jets
 from dolfinx_beztet.design.vectors import dots, normalised
 
@@ -30,7 +30,7 @@ _DIFFERENCES = np.array(
 _NOTICEABLE_FALL = 0.5
 
 
-class Radius(Gauge):
+class Radius(LeastLength):
     """The smallest concave radius of curvature of the design faces, or of the faces `on`: the largest ball that fits
     into each of their hollows. Given a plain part, it measures all faces.
 

@@ -22,7 +22,7 @@ from dolfinx_beztet.design.obstacles import (
     Surroundings,
     draft_obstacles,
     faces_text,
-    shadow_obstacles,
+    undercut_obstacles,
 )
 from dolfinx_beztet.design.surface.validity import Folds
 from dolfinx_beztet.design.surface_design import SurfaceDesign
@@ -81,8 +81,8 @@ class SplineDesign(SurfaceDesign):
         self._folds(self.motion.controls(step))
 
     def face_obstacles(self, step: np.ndarray) -> list[Member]:
-        shadows = shadow_obstacles(self.skin, self.motion.controls(step), self._tables, self.squeeze)
-        return following(self.motion, step, [FaceAreas(self._folds, self.squeeze), *self._drafts, *shadows])
+        undercuts = undercut_obstacles(self.triangulation, self.motion.controls(step), self._tables, self.squeeze)
+        return following(self.motion, step, [FaceAreas(self._folds, self.squeeze), *self._drafts, *undercuts])
 
     def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         is_bound = np.minimum(s - self.lower, self.upper - s) < 1e-4 * (self.upper - self.lower)
@@ -92,7 +92,7 @@ class SplineDesign(SurfaceDesign):
         text = f"{held} A wider `range` or `bounds` would let the design go further."
         return [Notice("held-by-bounds", text)] if faces else []
 
-    def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:
+    def _solid(self, step: np.ndarray, is_rough: bool) -> Part:
         part = self._reshaper(step)
         if part.tolerance > 3 * self.part.tolerance + _WIDEST_GAP * self.part.diagonal:
             raise ShapeError(f"Faces {list(self.faces)} would leave a gap of {part.tolerance:.2g} at their edges.")
@@ -100,7 +100,7 @@ class SplineDesign(SurfaceDesign):
 
     @cached_property
     def _folds(self) -> Folds:
-        return Folds(self.motion, self.skin)
+        return Folds(self.motion, self.triangulation)
 
     @cached_property
     def _reshaper(self) -> Reshaper:

@@ -40,7 +40,7 @@ class SurfaceDesign(Design):
     def check(self, s: ArrayLike) -> None:
         step = self.step(s)
         self.check_faces(step)
-        nodes = self.skin.moved(self.motion.controls(step))
+        nodes = self.triangulation.moved(self.motion.controls(step))
         for test in self._tests:
             test(nodes)
 
@@ -49,16 +49,16 @@ class SurfaceDesign(Design):
         found: list[Obstacle] = (
             [] if self._outlines is None else [NeighbourWidths(self._outlines, controls, self.squeeze)]
         )
-        found += [Gaps(self.skin, controls, self.squeeze, is_wall) for is_wall in (True, False)]
+        found += [Gaps(self.triangulation, controls, self.squeeze, is_wall) for is_wall in (True, False)]
         return [*self.face_obstacles(step), *following(self.motion, step, found)]
 
     @cached_property
     def _outlines(self) -> Outlines | None:
-        return Outlines(self.motion, self.skin) if self.motion.trimmed_faces else None
+        return Outlines(self.motion, self.triangulation) if self.motion.trimmed_faces else None
 
     @cached_property
     def _tests(self) -> list[Outlines | Collisions | Voids]:
-        """The tests of the skin's nodes that apply to this design, the cheapest first."""
+        """The tests of the triangulation's nodes that apply to this design, the cheapest first."""
         has_voids = len(self.motion.topology.shells()) > 1
-        tests = [self._outlines, Collisions(self.skin), Voids(self.skin) if has_voids else None]
+        tests = [self._outlines, Collisions(self.triangulation), Voids(self.triangulation) if has_voids else None]
         return [test for test in tests if test is not None]

@@ -109,5 +109,5 @@ def write_convergence(rows: Sequence[Measurement], folder: Path) -> None:
         axes.set(title=title, xlabel="Unknowns")
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
-    with replacing(folder / "convergence.png") as draft:
-        figure.savefig(draft, dpi=90)
+    with replacing(folder / "convergence.png") as temporary:
+        figure.savefig(temporary, dpi=90)

@@ -41,7 +41,7 @@ class Loop:
         self._clock = time.perf_counter()
         self.model, self.progress, self.problem, self._strategy = model, progress, model.problem, model.problem.strategy
         # A part that cannot be rebuilt at all should fail here, not pass for an obstacle in the first step.
-        rebuilt = self.problem.design.sketch(progress.variables)
+        rebuilt = self.problem.design.rough_fit(progress.variables)
         self.part = rebuilt if progress.history else self.problem.design.part
         self.stepper = create_stepper(self.problem, progress.method, progress.memory)
         if not progress.history:
@@ -192,7 +192,7 @@ class Loop:
                 quality = self._move(trial)
                 safer = self.stepper.retry(trial)
                 if safer is None or not remaining:
-                    self.part = self.problem.design.sketch(trial)
+                    self.part = self.problem.design.rough_fit(trial)
                     return quality, is_strained
                 trial = safer
             except (ShapeError, MeshError, SolverError) as error:

@@ -31,7 +31,7 @@ _MOST_CORNER_MESHES = 2
 
 
 def best_solid(design: Design, variables: np.ndarray, warn: Callable[[str], None] = lambda text: None) -> Part:
-    """The solid of a design that the loop has accepted. Only its sketch is known to be valid."""
+    """The solid of a design that the loop has accepted. Only its rough fit is known to be valid."""
     if np.array_equal(variables, design.start):
         return design.part
     try:
@@ -39,7 +39,7 @@ def best_solid(design: Design, variables: np.ndarray, warn: Callable[[str], None
     except ShapeError as error:
         text = f"The solid's faces are fitted only as roughly as those of the iterations. With a closer fit: {error}"
         warn(Notice("rough-fit", text))
-        return design.sketch(variables)
+        return design.rough_fit(variables)
 
 
 class Model:
@@ -63,8 +63,8 @@ class Model:
         self.settings = settings = settings or fine_mesh(problem)
         self.variables = np.array(anchors[0] if len(anchors) else design.start, dtype=float)
         self.anchors = [self.variables]
-        is_sketched = calibration and not np.array_equal(self.variables, design.start)
-        part = design.sketch(self.variables) if is_sketched else best_solid(design, self.variables)
+        is_rough = calibration and not np.array_equal(self.variables, design.start)
+        part = design.rough_fit(self.variables) if is_rough else best_solid(design, self.variables)
         self.bezier = settings.create(comm, part)
         physics = Physics.of(problem.physics)
         conditions = physics.conditions.keyed.values()

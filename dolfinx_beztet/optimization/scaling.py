@@ -10,18 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from dolfinx_beztet.assessment import FEASIBILITY, Limit
-from dolfinx_beztet.design import Gauge
+from dolfinx_beztet.design import LeastLength
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.strategy import FIRST_SHARPNESS
 
 
-def local_limits(model: Model, limits: Sequence[Limit]) -> dict[Limit, Gauge]:
+def local_limits(model: Model, limits: Sequence[Limit]) -> dict[Limit, LeastLength]:
     """The least walls and radii. They are kept point by point, as obstacles, and need no p-norm."""
     return {
-        limit: gauge
+        limit: length
         for limit in limits
-        if isinstance(gauge := model.responses[limit.response], Gauge)
-        and gauge.design is model.problem.design
+        if isinstance(length := model.responses[limit.response], LeastLength)
+        and length.design is model.problem.design
         and limit.side == "min"
         and limit.value > 0
     }

@@ -75,8 +75,8 @@ def start(model: Model, progress: Progress | None = None) -> Loop:
 def first_progress(model: Model, limits: list[Limit]) -> Progress:
     """Of a run that has not yet taken a step."""
     problem, local = model.problem, local_limits(model, limits)
-    for limit, gauge in local.items():
-        gauge.check_reachable(limit.value)
+    for limit, length in local.items():
+        length.check_reachable(limit.value)
     needs_sqp = problem.strategy.method == "sqp" or bool(local)
     progress = Progress(
         signature=problem.design.signature,

@@ -137,9 +137,9 @@ class OutputFolder:
         solid.parent.mkdir(exist_ok=True)
         write_part(part, solid)
         self._surface_file(number).parent.mkdir(exist_ok=True)
-        with replacing(self._surface_file(number)) as draft:
+        with replacing(self._surface_file(number)) as temporary:
             narrow = {"triangles": surface.triangles.astype(np.int32), "faces": surface.faces.astype(np.int32)}
-            np.savez(draft, points=surface.points, **narrow)  # type: ignore[arg-type]
+            np.savez(temporary, points=surface.points, **narrow)  # type: ignore[arg-type]
         for outdated in _find(self.path, _FINAL_FILES):
             outdated.unlink()
         if best.exists():  # a user may have cleared the folder of earlier iterations

@@ -37,7 +37,7 @@ def test_a_run_survives_signals_and_a_change_of_ranks(beztet, small_beam, assert
 
 def test_a_write_that_fails_leaves_a_run_that_resumes(beztet, small_beam, assert_same_path, tmp_path):
     beztet("optimize", *small_beam, "--set", "optimizer.max_iterations=1", out=tmp_path)
-    (tmp_path / ".draft-checkpoint.json").symlink_to("/dev/full")
+    (tmp_path / ".partial-checkpoint.json").symlink_to("/dev/full")
     assert "No space left" in beztet("optimize", *small_beam, "--resume", out=tmp_path, status=1).stderr
     result = beztet("optimize", *small_beam, "--resume", out=tmp_path).result
     assert result["status"] == "converged"

@@ -118,7 +118,7 @@ def test_a_morph():
 @pytest.mark.parametrize(("kind", "least", "limit"), [(Thickness, 3, -2), (Radius, 2, 1)])
 def test_the_least_wall_and_radius(shape, kind, least, limit):
     design = create_design(small(shape("holes")), [table(shape("holes"), HOLE)])
-    gauge, s = kind(design), design.start + limit * LENGTH
-    assert gauge.value(s) == pytest.approx(least * LENGTH, rel=1e-3)
-    floor = gauge.obstacle(design.start, least * LENGTH)
+    length, s = kind(design), design.start + limit * LENGTH
+    assert length.value(s) == pytest.approx(least * LENGTH, rel=1e-3)
+    floor = length.obstacle(design.start, least * LENGTH)
     assert floor.heights(0.98 * s).max() < 0 < floor.heights(1.02 * s).max()

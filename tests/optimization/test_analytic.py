@@ -27,7 +27,7 @@ class Beam:
     def check(self, variables):
         pass
 
-    def sketch(self, variables):
+    def rough_fit(self, variables):
         return None
 
     def obstacles(self, variables):

@@ -57,8 +57,8 @@ def test_a_run_that_gains_much_goes_on_to_its_optimum(data):
 
 
 def test_a_run_whose_solid_cannot_be_built_any_further_is_stalled(stiffest, monkeypatch):
-    sketch = failing_after(3, stiffest.design.sketch, beztet.ShapeError("Face 3 does not agree with its edges."))
-    monkeypatch.setattr(stiffest.design, "sketch", sketch)
+    rough_fit = failing_after(3, stiffest.design.rough_fit, beztet.ShapeError("Face 3 does not agree with its edges."))
+    monkeypatch.setattr(stiffest.design, "rough_fit", rough_fit)
     result = optimize(stiffest)
     assert (result.status, result.iterations) == ("stalled", 2)
     assert any("stopped short" in warning and "Face 3" in warning for warning in result.warnings)

@@ -27,12 +27,12 @@ def faces(part, on):
 def limited(part, items, kind, least, goal="minimize", on=None):
     """The least or the greatest volume of the turned and shifted part."""
     design = beztet.create_design(part.transformed(TURN, SHIFT), items)
-    gauge = kind(design, on)
+    length = kind(design, on)
     return Problem(
         design,
-        lambda bezier: {"volume": beztet.volume(bezier), "gauge": gauge},
+        lambda bezier: {"volume": beztet.volume(bezier), "length": length},
         **{goal: "volume"},
-        constraints=[Constraint("gauge", min=least)],
+        constraints=[Constraint("length", min=least)],
         mesh=MeshSettings(8.0, degree=2),
         optimizer=OptimizerSettings(max_iterations=30),
     )
@@ -82,7 +82,7 @@ def test_a_morph_thins_a_slab_evenly_to_its_limit():
 def test_a_limit_beyond_the_range_is_approached_and_called_infeasible():
     status, loop = run(free_top(9, reach=1))
     assert status == "infeasible"
-    assert loop.model.value("gauge") == pytest.approx(7, rel=0.01)
+    assert loop.model.value("length") == pytest.approx(7, rel=0.01)
 
 
 def test_where_nothing_moves_a_broken_limit_is_refused_and_one_just_kept_holds_nothing_back():
@@ -97,7 +97,7 @@ def test_where_nothing_moves_a_broken_limit_is_refused_and_one_just_kept_holds_n
 @pytest.mark.parametrize("kind", [Thickness, Radius])
 def test_the_gradient_check_passes_on_a_fine_net(kind):
     hole = FaceDesign(faces(DRILLED, {"near": [18, 10, 3]}), range=(-2, 2), spacing=2)
-    assert beztet.check_gradients(MPI.COMM_WORLD, limited(DRILLED, [hole], kind, 2))["gauge"].passed
+    assert beztet.check_gradients(MPI.COMM_WORLD, limited(DRILLED, [hole], kind, 2))["length"].passed
 
 
 def test_a_run_that_followed_the_limit_by_asymptotes_is_resumed():
@@ -106,7 +106,7 @@ def test_a_run_that_followed_the_limit_by_asymptotes_is_resumed():
     progress.method, progress.memory = "mma", MMA(problem.design.lower, problem.design.upper).state()
     status, loop = run(problem, progress)
     assert status == "converged"
-    assert loop.model.value("gauge") == pytest.approx(2, rel=2e-3)
+    assert loop.model.value("length") == pytest.approx(2, rel=2e-3)
 
 
 def test_a_small_part_in_metres_keeps_its_share_of_a_wall(data):

@@ -9,7 +9,7 @@ from dolfinx_beztet.app.editor.document import Document
 from dolfinx_beztet.app.editor.forms import form_of, source_of, typed_source, variant_of
 from dolfinx_beztet.app.editor.marks import selection_of
 from dolfinx_beztet.cad import Part, Selection, selector_for_all
-from dolfinx_beztet.cad.editing.carriers import Carriers
+from dolfinx_beztet.cad.editing.implicit import ImplicitSurfaces
 from dolfinx_beztet.cad.selection.wording import in_words
 from dolfinx_beztet.case.schema import REPEATED_TABLES
 from dolfinx_beztet.core.errors import InputError
@@ -103,7 +103,7 @@ class Edits:
         return {"name": name, **keys, kind: self._limits(selection, kind)}
 
     def _radius(self, selection: Selection) -> float:
-        return abs(Carriers(self._part).radius(selection.faces[0])) if selection.faces else 0.0
+        return abs(ImplicitSurfaces(self._part).radius(selection.faces[0])) if selection.faces else 0.0
 
     def _limits(self, selection: Selection, kind: str) -> list[float]:
         start = self._radius(selection) if kind == "radius" else 0.0

@@ -112,10 +112,10 @@ class Session:
     def _write(self, text: str, stored: bytes | None) -> None:
         target = self.path.resolve()  # a link stays a link
         try:
-            with replacing(target) as draft:
-                draft.write_text(text, encoding="utf-8", newline="\r\n" if b"\r" in (stored or b"") else "\n")
+            with replacing(target) as temporary:
+                temporary.write_text(text, encoding="utf-8", newline="\r\n" if b"\r" in (stored or b"") else "\n")
                 if stored is not None:
-                    shutil.copymode(target, draft)
+                    shutil.copymode(target, temporary)
         except OSError as error:
             raise InputError(f"{self.path} cannot be written: {error.strerror}. Mend that, and save again.") from error
 

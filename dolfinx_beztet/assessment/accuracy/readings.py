@@ -16,7 +16,7 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part, Selector
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.response import Place, Response
-from dolfinx_beztet.design import Gauge
+from dolfinx_beztet.design import LeastLength
 from dolfinx_beztet.linalg.newton import free_dropped_systems
 from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
@@ -128,7 +128,7 @@ class Survey:
         return readings | {"reactions": Reading(reactions, _REACTION_FLOOR * elasticity.load_size(case))}
 
     def _read(self, bezier: BezierMesh, response: Response, on_line: str) -> Reading:
-        if isinstance(response, Gauge) and self.solid is not None:
+        if isinstance(response, LeastLength) and self.solid is not None:
             return Reading(response.on_solid(self.solid), is_geometric=True)
         response = self.followed(response)
         reading = Reading(response.value(), response.floor(), is_peak=response.is_peak, place=response.locate())

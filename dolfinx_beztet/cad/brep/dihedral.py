@@ -13,6 +13,8 @@ from dolfinx_beztet.cad.brep.face import Face
 from dolfinx_beztet.cad.brep.kernel import edge_uses, numbered
 from dolfinx_beztet.cad.brep.part import Part
 
+# Radians within which two faces are tangent. Files from other systems miss tangency by up to half a degree.
+TANGENT = 0.015
 _OPPOSITE = np.cos(np.radians(30))  # a face that is tilted further from a line's direction bounds no wall with it
 _MOST_MIRRORS = 3
 

@@ -76,10 +76,10 @@ class Face:
             grid = self.grid(33)
             heights = self.evaluate(grid) @ _OUTWARD.T
             for side, direction in enumerate(_OUTWARD):
-                reach[side] = max(reach[side], self._summit(direction, grid, heights[:, side], reach[side]))
+                reach[side] = max(reach[side], self._greatest_height(direction, grid, heights[:, side], reach[side]))
         return np.array([-reach[:3], reach[3:]])
 
-    def _summit(self, direction: np.ndarray, grid: np.ndarray, heights: np.ndarray, rim: float) -> float:
+    def _greatest_height(self, direction: np.ndarray, grid: np.ndarray, heights: np.ndarray, rim: float) -> float:
         """The face's greatest height along a direction, by zooming in on the highest sample that tops its rim."""
         step = np.ptp(self.uv_bounds, axis=0) / 33
         for _ in range(12):

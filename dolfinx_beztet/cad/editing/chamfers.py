@@ -12,7 +12,7 @@ _BENDS = np.radians([10, 80])  # at either side: a flatter edge is a draft's, an
 
 def chamfer_contacts(layout: Layout) -> list[Contact]:
     """For the sides of each chamfer, and of each small face at which only chamfers meet."""
-    part, kinds = layout.part, layout.carriers.kinds
+    part, kinds = layout.part, layout.implicit.kinds
     areas = np.bincount(layout.surfaces[1:], [face.area for face in part.faces], len(kinds))
     bevelled, neighbours = defaultdict(list), defaultdict(set)
     for edge in (edge for edge in part.edges if layout.meetings[edge.number] == "sharp"):
@@ -42,7 +42,7 @@ def _sides(layout: Layout, contacts: list[Contact]) -> list[Contact]:
     longest = sorted(supports.values(), key=lambda own: -float(f"{_length(layout, own):.6g}"))[:2]
     edges = [layout.part.edge(own[0].edge) for own in longest]
     directions = np.vstack([edge.slide_directions for edge in edges])
-    if layout.carriers.kinds[contacts[0].ball] == "cone":
+    if layout.implicit.kinds[contacts[0].ball] == "cone":
         are_alongside = len(edges) == 2 and not len(directions)
     else:
         are_alongside = len(directions) == 2 and float(np.linalg.norm(np.cross(*directions))) < 1e-3

@@ -7,9 +7,9 @@ import numpy as np
 
 from dolfinx_beztet.cad.brep.face import Face
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.editing.carriers import IMAGINARY
 from dolfinx_beztet.cad.editing.chamfers import chamfer_contacts
 from dolfinx_beztet.cad.editing.following import Drive, Poses
+from dolfinx_beztet.cad.editing.implicit import IMAGINARY
 from dolfinx_beztet.cad.editing.layout import Contact, Layout
 from dolfinx_beztet.cad.editing.rebuild import Rebuilder
 from dolfinx_beztet.cad.editing.tracking import EditTracker
@@ -69,12 +69,12 @@ class Edit(Family):
         return self._movement(uneven(self.count))
 
     def _movement(self, way: np.ndarray) -> Movement:
-        carriers, step = self._layout.carriers, _PROBE * self.part.diagonal * way
+        implicit, step = self._layout.implicit, _PROBE * self.part.diagonal * way
 
         def heights(face: Face, points: np.ndarray) -> np.ndarray:
             surfaces = np.full(len(points), self._layout.surfaces[face.number])
-            after = carriers.measure(surfaces, self._poses(step)[surfaces], points)[0]
-            return after - carriers.measure(surfaces, carriers.at_rest()[surfaces], points)[0]
+            after = implicit.measure(surfaces, self._poses(step)[surfaces], points)[0]
+            return after - implicit.measure(surfaces, implicit.at_rest()[surfaces], points)[0]
 
         def track(edges: np.ndarray, t: np.ndarray) -> np.ndarray:
             return self._first.on_edges(edges, t)(step)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dolfinx_beztet.cad.editing.carriers import IMAGINARY, OFFSET, POSE, SHIFT, SPREAD, TURN
+from dolfinx_beztet.cad.editing.implicit import IMAGINARY, OFFSET, POSE, SHIFT, SPREAD, TURN
 from dolfinx_beztet.cad.editing.layout import Contact, Layout
 from dolfinx_beztet.cad.family import remembered
 from dolfinx_beztet.core.errors import ShapeError
@@ -32,14 +32,14 @@ class Poses:
     """
 
     def __init__(self, layout: Layout, drives: Sequence[Drive], chamfers: Sequence[Contact] = ()) -> None:
-        self._layout, self._carriers = layout, layout.carriers
+        self._layout, self._implicit = layout, layout.implicit
         self._driven = _driven(layout, drives)
         named = {surface for drive in drives for surface in drive.surfaces}
         contacts = [*layout.contacts, *(contact for contact in chamfers if contact.ball not in named)]
         self._is_free = _freedom(layout, named, contacts)
         self.changing = set(np.flatnonzero(self._driven.any(axis=(1, 2)) | self._is_free.any(axis=1)).tolist())
         contacts = [c for c in contacts if {c.ball, c.support} & self.changing]
-        contacts = [c for c in contacts if not c.is_joint or layout.carriers.kinds[c.ball] == "sphere"]
+        contacts = [c for c in contacts if not c.is_joint or layout.implicit.kinds[c.ball] == "sphere"]
         centres = [_ball_centres(layout, contact) for contact in contacts]
         rows = np.repeat(np.arange(len(contacts)), [len(found) for found in centres])
         self._balls = np.array([contact.ball for contact in contacts], dtype=int)[rows]
@@ -47,10 +47,10 @@ class Poses:
         self._is_joint = np.array([contact.is_joint for contact in contacts], dtype=bool)[rows]
         self._is_chamfer = np.array([contact.kind == "chamfer" for contact in contacts], dtype=bool)[rows]
         self._centres = np.vstack([np.empty((0, 3)), *centres])
-        rest = self._carriers.at_rest()
+        rest = self._implicit.at_rest()
         # An offset changes the radius of a fillet's balls, but takes a chamfer's points along.
         self._ways = (
-            self._is_chamfer[:, None] * self._carriers.measure(self._balls, rest[self._balls], self._centres)[1]
+            self._is_chamfer[:, None] * self._implicit.measure(self._balls, rest[self._balls], self._centres)[1]
         )
         self._first_gaps = self._gaps(rest[self._balls], rest[self._supports])
         strengths, motions = np.linalg.svd(self._jacobian(rest), full_matrices=False)[1:]
@@ -94,13 +94,13 @@ class Poses:
 
     def _gaps(self, of_balls: np.ndarray, of_supports: np.ndarray) -> np.ndarray:
         """(k, 3): how far each ball stands off its support, or a corner's sphere off the spine of its fillet."""
-        carriers, balls, supports = self._carriers, self._balls, self._supports
-        arms = self._centres - carriers.origins[balls]
+        implicit, balls, supports = self._implicit, self._balls, self._supports
+        arms = self._centres - implicit.origins[balls]
         spread = of_balls[:, [SPREAD]] * arms / np.maximum(np.linalg.norm(arms, axis=1, keepdims=True), 1e-300)
-        centres = carriers.placed(balls, of_balls, arms + spread + of_balls[:, [OFFSET]] * self._ways)
-        heights = carriers.measure(supports, of_supports, centres)[0] + ~self._is_chamfer * of_balls[:, OFFSET]
+        centres = implicit.placed(balls, of_balls, arms + spread + of_balls[:, [OFFSET]] * self._ways)
+        heights = implicit.measure(supports, of_supports, centres)[0] + ~self._is_chamfer * of_balls[:, OFFSET]
         return np.where(
-            self._is_joint[:, None], carriers.off_spine(supports, of_supports, centres), np.outer(heights, [1, 0, 0])
+            self._is_joint[:, None], implicit.off_spine(supports, of_supports, centres), np.outer(heights, [1, 0, 0])
         )
 
     def _jacobian(self, poses: np.ndarray) -> np.ndarray:
@@ -126,14 +126,14 @@ def _driven(layout: Layout, drives: Sequence[Drive]) -> np.ndarray:
                 driven[surface, SHIFT, column] = drive.along
             else:
                 driven[surface, OFFSET, column] = (
-                    1 if drive.kind == "offset" else np.sign(layout.carriers.radius(surface))
+                    1 if drive.kind == "offset" else np.sign(layout.implicit.radius(surface))
                 )
     return driven
 
 
 def _freedom(layout: Layout, named: set[int], contacts: Sequence[Contact]) -> np.ndarray:
     """Which numbers (faces + 1, 8) of the poses may change so that tangent faces stay tangent."""
-    kinds = layout.carriers.kinds
+    kinds = layout.implicit.kinds
     is_free = np.zeros((len(kinds), POSE), dtype=bool)
     ends = {contact.ball for contact in layout.contacts if layout.is_slot_end(contact.ball)}
     led = {side for end in ends & named for side in layout.sides(end)} - named
@@ -160,19 +160,19 @@ def _freedom(layout: Layout, named: set[int], contacts: Sequence[Contact]) -> np
 
 def _ball_centres(layout: Layout, contact: Contact) -> np.ndarray:
     """Enough of them (k, 3) to fix the fillet's pose, however short the edge."""
-    carriers, ball, edge = layout.carriers, contact.ball, layout.part.edge(contact.edge)
-    origin, axis = carriers.origins[ball], carriers.axes[ball]
+    implicit, ball, edge = layout.implicit, contact.ball, layout.part.edge(contact.edge)
+    origin, axis = implicit.origins[ball], implicit.axes[ball]
     if contact.kind == "chamfer":
         return edge.evaluate(np.linspace(*edge.interval, 5))
-    if carriers.kinds[ball] == "sphere":
+    if implicit.kinds[ball] == "sphere":
         return origin[None]
     points = edge.evaluate(edge.interval)
     faces = np.full(2, ball)
-    normals = carriers.measure(faces, carriers.at_rest()[faces], points)[1]
-    centres = points - carriers.ball_radii(ball, points)[:, None] * normals
-    if carriers.kinds[ball] == "cone" or carriers.kinds[contact.support] == "freeform":
+    normals = implicit.measure(faces, implicit.at_rest()[faces], points)[1]
+    centres = points - implicit.ball_radii(ball, points)[:, None] * normals
+    if implicit.kinds[ball] == "cone" or implicit.kinds[contact.support] == "freeform":
         return centres
-    if carriers.kinds[ball] == "cylinder":
-        return origin + np.outer([-0.5, 0.5], carriers.sizes[ball] * axis)
+    if implicit.kinds[ball] == "cylinder":
+        return origin + np.outer([-0.5, 0.5], implicit.sizes[ball] * axis)
     turns = Rotation.from_rotvec(np.outer(np.arange(5) * 2 * np.pi / 5, axis))
     return origin + turns.apply(centres[0] - origin - ((centres[0] - origin) @ axis) * axis)

@@ -8,11 +8,12 @@ from typing import Literal
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from dolfinx_beztet.cad.brep.dihedral import TANGENT
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.editing.carriers import Carriers, dot
+from dolfinx_beztet.cad.editing.implicit import ImplicitSurfaces, dot
 from dolfinx_beztet.cad.rebuild.topology import Topology
-from dolfinx_beztet.cad.selection.traits import TANGENT, is_smooth
+from dolfinx_beztet.cad.selection.traits import is_smooth
 from dolfinx_beztet.cad.selection.turned import Axis
 
 # sharp: at an angle. split: within one surface. rolling: a fillet's side. joint: where a fillet goes on in another
@@ -45,7 +46,7 @@ class Layout:
     """Joined faces in one surface go by the lowest of their numbers, which `surfaces` gives for each face."""
 
     def __init__(self, part: Part) -> None:
-        self.part, self.topology, self.carriers = part, Topology(part), Carriers(part)
+        self.part, self.topology, self.implicit = part, Topology(part), ImplicitSurfaces(part)
         self.meetings: dict[int, Meeting] = {}
         contacts = []
         for edge in part.edges:
@@ -74,7 +75,7 @@ class Layout:
 
     def with_countersinks(self, surfaces: Collection[int]) -> set[int]:
         """These surfaces, and the cones on their axes that they meet: chamfers and the points of drills."""
-        kinds, found = self.carriers.kinds, set(surfaces)
+        kinds, found = self.implicit.kinds, set(surfaces)
         for pair in (self.surfaces[list(edge.faces)].tolist() for edge in self.part.edges if len(edge.faces) == 2):
             for one, other in (pair, pair[::-1]):
                 if one in surfaces and (kinds[one], kinds[other]) == ("cylinder", "cone") and self.is_coaxial(*pair):
@@ -87,18 +88,18 @@ class Layout:
 
     def is_closed(self, surface: int) -> bool:
         """Whether it is a cylinder that goes all round: a hole or a boss."""
-        return self.carriers.kinds[surface] == "cylinder" and self.sweep(surface) > 2 * np.pi - 0.2
+        return self.implicit.kinds[surface] == "cylinder" and self.sweep(surface) > 2 * np.pi - 0.2
 
     def is_slot_end(self, surface: int) -> bool:
         """Whether it is the round end of a slot or a link, whose axis means more than its sides."""
-        if self.carriers.kinds[surface] != "cylinder" or not self.sides(surface) or self.is_closed(surface):
+        if self.implicit.kinds[surface] != "cylinder" or not self.sides(surface) or self.is_closed(surface):
             return False
         sweep = self.sweep(surface)
         return sweep > _HALF_TURN or (sweep > _WIDE_TURN and any(self.is_coaxial(surface, s) for s in self._closed))
 
     def is_coaxial(self, one: int, other: int) -> bool:
         """Whether two turned surfaces share their axis."""
-        axes, origins = self.carriers.axes, self.carriers.origins
+        axes, origins = self.implicit.axes, self.implicit.origins
         apart = np.cross(axes[one], [axes[other], (origins[other] - origins[one]) / self.part.diagonal])
         return bool(np.abs(apart).max() < 1e-4)
 
@@ -107,7 +108,7 @@ class Layout:
         if surface not in self._sweeps:
             edges = [self.part.edge(edge) for face in self.faces_of([surface]) for edge in self.part.face(face).edges]
             points = np.vstack([edge.evaluate(np.linspace(*edge.interval, 65)) for edge in edges])
-            angles = np.sort(np.angle(Axis(self.carriers.origins[surface], self.carriers.axes[surface]).across(points)))
+            angles = np.sort(np.angle(Axis(self.implicit.origins[surface], self.implicit.axes[surface]).across(points)))
             self._sweeps[surface] = 2 * np.pi - np.diff(angles, append=angles[0] + 2 * np.pi).max()
         return self._sweeps[surface]
 
@@ -123,7 +124,7 @@ class Layout:
 
     def _is_mitre(self, surfaces: np.ndarray) -> bool:
         """Whether two fillets of one radius roll on one face, and meet at a corner."""
-        one, other = map(self.carriers.radius, surfaces)
+        one, other = map(self.implicit.radius, surfaces)
         return abs(one - other) < _ALIKE * abs(one) and bool(self.sides(surfaces[0]) & self.sides(surfaces[1]))
 
     def _meeting(self, edge: Edge) -> tuple[Meeting, int]:
@@ -132,7 +133,7 @@ class Layout:
             return "split", 0
         if not is_smooth(self.part, edge):
             return "sharp", 0
-        kinds = self.carriers.kinds[list(edge.faces)].tolist()
+        kinds = self.implicit.kinds[list(edge.faces)].tolist()
         if kinds[0] == kinds[1] != "freeform" and (kinds[0] == "plane" or self._share_a_surface(*edge.faces)):
             return "split", 0
         t = np.linspace(*edge.interval, 7)[1:-1]
@@ -141,9 +142,9 @@ class Layout:
         radii, rolls = {}, {}
         for face, kind in zip(edge.faces, kinds, strict=True):
             if kind not in ("plane", "freeform"):
-                radii[face] = self.carriers.ball_radii(face, points).mean()
+                radii[face] = self.implicit.ball_radii(face, points).mean()
                 rolls[face] = kind == "sphere" or self._runs_along(face, points, along)
-        spheres = [face for face in radii if self.carriers.kinds[face] == "sphere"]
+        spheres = [face for face in radii if self.implicit.kinds[face] == "sphere"]
         is_across = len(radii) == 2 and all(face in spheres or not rolls[face] for face in radii)
         if is_across and np.ptp(list(radii.values())) < _ALIKE * abs(radii[edge.faces[0]]):
             return "joint", spheres[0] if spheres else edge.faces[0]
@@ -152,20 +153,20 @@ class Layout:
 
     def _runs_along(self, face: int, points: np.ndarray, along: np.ndarray) -> bool:
         """Whether an edge runs the way that the face's balls roll."""
-        if self.carriers.kinds[face] == "cone":
+        if self.implicit.kinds[face] == "cone":
             return bool(
-                np.linalg.norm(np.ptp(along, axis=0)) < TANGENT and abs(along[0] @ self.carriers.axes[face]) > TANGENT
+                np.linalg.norm(np.ptp(along, axis=0)) < TANGENT and abs(along[0] @ self.implicit.axes[face]) > TANGENT
             )
         faces = np.full(len(points), face)
-        spines = self.carriers.spines(faces, self.carriers.at_rest()[faces], points)
+        spines = self.implicit.spines(faces, self.implicit.at_rest()[faces], points)
         return bool(np.abs(dot(spines, along)).min() > 0.999)
 
     def _share_a_surface(self, one: int, other: int) -> bool:
         face = self.part.face(one)
         points = face.evaluate(face.grid(3))
         faces = np.full(len(points), other)
-        heights = self.carriers.measure(faces, self.carriers.at_rest()[faces], points)[0]
-        return bool(np.abs(heights).max() < self.part.tolerance + 1e-5 * self.carriers.sizes[one])
+        heights = self.implicit.measure(faces, self.implicit.at_rest()[faces], points)[0]
+        return bool(np.abs(heights).max() < self.part.tolerance + 1e-5 * self.implicit.sizes[one])
 
 
 def _lowest_joined(count: int, pairs: Iterable[Iterable[int]]) -> np.ndarray:

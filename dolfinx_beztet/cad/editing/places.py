@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dolfinx_beztet.cad.editing.carriers import IMAGINARY, dot
-from dolfinx_beztet.cad.editing.layout import TANGENT, Layout
+from dolfinx_beztet.cad.brep.dihedral import TANGENT
+from dolfinx_beztet.cad.editing.implicit import IMAGINARY, dot
+from dolfinx_beztet.cad.editing.layout import Layout
 from dolfinx_beztet.core.errors import ShapeError
 
 _UNDECIDED = TANGENT**2 / 2  # what two surfaces at that angle say about the direction across their edge
@@ -31,7 +32,7 @@ class Places:
     """
 
     def __init__(self, layout: Layout, poses: np.ndarray, points: np.ndarray, incidences: Sequence[Incidence]) -> None:
-        self._layout, self._carriers, self._count = layout, layout.carriers, len(points)
+        self._layout, self._implicit, self._count = layout, layout.implicit, len(points)
         pairs, agreements = [np.empty((0, 2), dtype=int)], []
         seams = np.zeros_like(points)
         for item in incidences:
@@ -41,8 +42,8 @@ class Places:
             if item.tangents is None or layout.meetings[item.edge] == "sharp":
                 continue
             first = np.full(len(item.rows), surfaces[0])
-            across = np.cross(self._carriers.measure(first, poses[first], points[item.rows])[1], item.tangents)
-            if layout.meetings[item.edge] in ("split", "smooth") or "freeform" in self._carriers.kinds[surfaces]:
+            across = np.cross(self._implicit.measure(first, poses[first], points[item.rows])[1], item.tangents)
+            if layout.meetings[item.edge] in ("split", "smooth") or "freeform" in self._implicit.kinds[surfaces]:
                 seams[item.rows] = across
             else:
                 agreements.append(self._agreement(item, surfaces, poses, points[item.rows], across))
@@ -53,7 +54,7 @@ class Places:
         )
         self._rows = np.concatenate([self._on, self._agreeing])
         self._first_misses, slopes = self._linearised(poses, points)
-        self._gauge = _gauge(self._sums(slopes[:, :, None] * slopes[:, None]), seams)
+        self._regularisation = _regularisation(self._sums(slopes[:, :, None] * slopes[:, None]), seams)
         self._last: tuple[bytes, np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def __call__(self, poses: np.ndarray, guess: np.ndarray) -> np.ndarray:
@@ -82,10 +83,10 @@ class Places:
 
         The vectors' products with those directions cancel. Across a joint the normals may turn alike.
         """
-        carriers, pairs = self._carriers, np.tile(surfaces, (len(points), 1))
-        by_spine = self._layout.meetings[item.edge] == "joint" and "sphere" not in carriers.kinds[surfaces]
+        implicit, pairs = self._implicit, np.tile(surfaces, (len(points), 1))
+        by_spine = self._layout.meetings[item.edge] == "joint" and "sphere" not in implicit.kinds[surfaces]
         senses = np.tile([1.0, -1.0], (len(points), 1))
-        nudge = 1e-6 * carriers.sizes[surfaces].min()
+        nudge = 1e-6 * implicit.sizes[surfaces].min()
         now, ahead = (
             self._directions(pairs, poses, at, np.full(len(points), by_spine))
             for at in (points, points + nudge * across)
@@ -98,9 +99,9 @@ class Places:
 
     def _directions(self, pairs: np.ndarray, poses: np.ndarray, points: np.ndarray, by_spine: np.ndarray) -> np.ndarray:
         surfaces, twice = pairs.ravel(), points.repeat(2, axis=0)
-        directions = self._carriers.measure(surfaces, poses[surfaces], twice)[1]
+        directions = self._implicit.measure(surfaces, poses[surfaces], twice)[1]
         if by_spine.any():
-            spines = self._carriers.spines(surfaces, poses[surfaces], twice)
+            spines = self._implicit.spines(surfaces, poses[surfaces], twice)
             directions = np.where(by_spine.repeat(2)[:, None], spines, directions)
         return directions.reshape(-1, 2, 3)
 
@@ -110,7 +111,7 @@ class Places:
         return np.einsum("ksi,ksi->k", self._directions(self._pairs, poses, points, self._by_spine), self._probes)
 
     def _misses(self, poses: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        heights, normals = self._carriers.measure(self._surfaces, poses[self._surfaces], points[self._on])
+        heights, normals = self._implicit.measure(self._surfaces, poses[self._surfaces], points[self._on])
         return np.concatenate([heights, self._disagreements(poses, points[self._agreeing])]), normals
 
     def _linearised(self, poses: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +126,7 @@ class Places:
         return sums
 
     def _newton(self, matrices: np.ndarray, slopes: np.ndarray, misses: np.ndarray, strays: np.ndarray) -> np.ndarray:
-        pulls = self._sums(slopes * misses[:, None]) + np.einsum("kij,kj->ki", self._gauge, strays)
+        pulls = self._sums(slopes * misses[:, None]) + np.einsum("kij,kj->ki", self._regularisation, strays)
         return np.linalg.solve(matrices, pulls[..., None])[..., 0]
 
     def _solve(self, poses: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -133,7 +134,7 @@ class Places:
         for _ in range(_ITERATIONS):
             misses, slopes = self._linearised(poses, points)
             misses -= self._first_misses  # a file's own small gaps are kept as they are
-            matrices = self._sums(slopes[:, :, None] * slopes[:, None]) + self._gauge + 1e-14 * np.eye(3)
+            matrices = self._sums(slopes[:, :, None] * slopes[:, None]) + self._regularisation + 1e-14 * np.eye(3)
             change = self._newton(matrices, slopes, misses, points - guess)
             lengths = np.linalg.norm(change, axis=1, keepdims=True)
             points -= change / np.maximum(1, lengths / part.diagonal)
@@ -146,7 +147,7 @@ class Places:
         return points, slopes, matrices
 
 
-def _gauge(matrices: np.ndarray, seams: np.ndarray) -> np.ndarray:
+def _regularisation(matrices: np.ndarray, seams: np.ndarray) -> np.ndarray:
     """The matrices (k, 3, 3) that hold what the conditions leave open: first across a seam, to keep it straight."""
     strengths, axes = np.linalg.eigh(matrices)
     is_open = np.einsum("kia,ka,kja->kij", axes, strengths < _UNDECIDED, axes)

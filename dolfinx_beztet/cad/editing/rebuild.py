@@ -12,8 +12,8 @@ from OCP.gp import gp_Trsf, gp_Vec
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.geometry import curve_geometry, surface_geometry
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.editing.carriers import OFFSET, SHIFT, SPREAD
 from dolfinx_beztet.cad.editing.curves import curve_through, interpolated
+from dolfinx_beztet.cad.editing.implicit import OFFSET, SHIFT, SPREAD
 from dolfinx_beztet.cad.editing.layout import Layout
 from dolfinx_beztet.cad.editing.tracking import EditTracker
 from dolfinx_beztet.cad.family import Track
@@ -33,13 +33,13 @@ class Rebuilder:
     def __init__(
         self, layout: Layout, tracker: EditTracker, edges: Collection[int], faces: Collection[int], base: Part
     ) -> None:
-        self._layout, self._carriers, self._tracker = layout, layout.carriers, tracker
+        self._layout, self._implicit, self._tracker = layout, layout.implicit, tracker
         self._part, self._moving = layout.part, set(edges)
         topology = layout.topology if base is layout.part else Topology(base)
         self._faces = {*faces, *(face for edge in edges for face in base.edge(edge).faces)}
         # A flat face that only loses or gains material keeps its plane, and needs no traces.
         self._retraced = {
-            face for face in self._faces if face in faces or base.face(face).kind != self._carriers.kinds[face]
+            face for face in self._faces if face in faces or base.face(face).kind != self._implicit.kinds[face]
         }
         self._edges = sorted(self._moving | {edge for face in self._retraced for edge in base.face(face).edges})
         self._vertices = sorted({end for edge in self._edges for end in topology.ends[edge]})
@@ -59,30 +59,30 @@ class Rebuilder:
         return self._assembly(changed, curves, {vertex: shifts[vertex] for vertex in self._vertices})
 
     def _surface(self, face: int, pose: np.ndarray) -> Any:
-        carriers, scale, lead = self._carriers, self._part.scale, int(self._layout.surfaces[face])
-        kind, offset = carriers.kinds[face], pose[OFFSET]
+        implicit, scale, lead = self._implicit, self._part.scale, int(self._layout.surfaces[face])
+        kind, offset = implicit.kinds[face], pose[OFFSET]
         if kind == "freeform":
             surface = extended_surface(self._part.face(face), self._part.diagonal, scale).Copy()
         else:
-            surface = carriers.analytic[face].surface.Copy()
+            surface = implicit.analytic[face].surface.Copy()
         if kind in ("plane", "cone"):
-            surface.Translate(gp_Vec(*scale * offset / carriers.slants[lead, 1] * carriers.axes[lead]))
+            surface.Translate(gp_Vec(*scale * offset / implicit.slants[lead, 1] * implicit.axes[lead]))
         elif kind != "freeform":
-            radius = scale * (abs(carriers.radius(face)) + np.sign(carriers.radius(face)) * offset)
-            major = scale * (abs(carriers.levels[face]) + np.sign(carriers.levels[face]) * pose[SPREAD])
+            radius = scale * (abs(implicit.radius(face)) + np.sign(implicit.radius(face)) * offset)
+            major = scale * (abs(implicit.levels[face]) + np.sign(implicit.levels[face]) * pose[SPREAD])
             if radius <= 0 or (kind == "torus" and major <= 0):
                 raise ShapeError(f"Face {face} shrinks to nothing. Narrow the dimensions' limits.")
             surface = type(surface)(surface.Position(), *([major, radius] if kind == "torus" else [radius]))
-        origin, *tips = carriers.placed(np.full(4, lead), np.tile(pose, (4, 1)), np.eye(4, 3, -1))
+        origin, *tips = implicit.placed(np.full(4, lead), np.tile(pose, (4, 1)), np.eye(4, 3, -1))
         turn, motion = (tips - origin).T, gp_Trsf()
-        motion.SetValues(*np.column_stack([turn, scale * (origin - turn @ carriers.origins[lead])]).ravel())
+        motion.SetValues(*np.column_stack([turn, scale * (origin - turn @ implicit.origins[lead])]).ravel())
         motion.SetScaleFactor(1.0)
         surface.Transform(motion)
         return surface
 
     def _curves(self, edge: Edge, step: np.ndarray, poses: np.ndarray, surfaces: dict[int, Any]) -> Curves:
         old, scale = self._assembly.curves[edge.number], self._part.scale
-        traced = [face for face in edge.faces if face in surfaces and self._carriers.kinds[face] != "plane"]
+        traced = [face for face in edge.faces if face in surfaces and self._implicit.kinds[face] != "plane"]
         kept = {face: traces for face, traces in old.traces.items() if face not in surfaces}
         if edge.is_degenerate:
             t = np.array(edge.interval)
@@ -100,7 +100,7 @@ class Rebuilder:
             traces, gaps = dict(kept), [0.0]
             for face in surfaces.keys() & edge.faces:
                 lead = np.full(len(points), self._layout.surfaces[face])
-                gaps.append(scale * np.abs(self._carriers.measure(lead, poses[lead], points / scale)[0]).max())
+                gaps.append(scale * np.abs(self._implicit.measure(lead, poses[lead], points / scale)[0]).max())
             for face in traced:
                 rough = self._rough(edge, face, first_t)
                 found = [self._trace(face, surfaces[face], poses, uv, checked, points) for uv in rough]
@@ -125,17 +125,17 @@ class Rebuilder:
 
     def _rough(self, edge: Edge, face: int, t: np.ndarray) -> list[np.ndarray]:
         """Where the edge ran on the face's new surface, which settles the turn of each angle."""
-        analytic = self._carriers.analytic.get(face)
+        analytic = self._implicit.analytic.get(face)
         return [uv if analytic is None else analytic.parameters(uv) for uv in edge.uv(face, t)]
 
     def _trace(
         self, face: int, surface: Any, poses: np.ndarray, rough: np.ndarray, t: np.ndarray, points: np.ndarray
     ) -> tuple[Any, float]:
         """The curve in the face's parameters through every other point, and its widest gap at all of them."""
-        analytic = self._carriers.analytic.get(face)
+        analytic = self._implicit.analytic.get(face)
         if analytic is None:
             geometry = surface_geometry(GeomAdaptor_Surface(surface))
-            uv = self._carriers.foot(face, points[::2] / self._part.scale - poses[face, SHIFT], rough)[0]
+            uv = self._implicit.foot(face, points[::2] / self._part.scale - poses[face, SHIFT], rough)[0]
         else:
             geometry = analytic.geometry(surface)
             assert geometry.project is not None

@@ -9,10 +9,11 @@ import numpy as np
 from OCP.gp import gp_Dir, gp_Lin, gp_Pnt
 from OCP.IntCurvesFace import IntCurvesFace_ShapeIntersector
 
+from dolfinx_beztet.cad.brep.dihedral import TANGENT
 from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.editing.edit import create_edit
 from dolfinx_beztet.cad.editing.following import Drive
-from dolfinx_beztet.cad.editing.layout import TANGENT, Layout
+from dolfinx_beztet.cad.editing.layout import Layout
 from dolfinx_beztet.cad.selection.selectors import Selector, selector_for, selector_text
 
 type FeatureKind = Literal["hole", "boss", "slot", "fillet", "wall"]
@@ -78,7 +79,7 @@ def find_features(part: Part) -> list[Feature]:
 def _round_features(layout: Layout) -> Iterator[tuple[FeatureKind, set[int], float]]:
     seen: set[int] = set()
     for surface in np.unique(layout.surfaces[1:]).tolist():
-        radius = layout.carriers.radius(surface)
+        radius = layout.implicit.radius(surface)
         if surface in seen or not radius:
             continue
         found: tuple[FeatureKind, set[int]]
@@ -89,7 +90,7 @@ def _round_features(layout: Layout) -> Iterator[tuple[FeatureKind, set[int], flo
                 contact.ball
                 for contact in layout.contacts
                 if layout.sides(contact.ball) == layout.sides(surface)
-                and np.isclose(layout.carriers.radius(contact.ball), radius, rtol=1e-4)
+                and np.isclose(layout.implicit.radius(contact.ball), radius, rtol=1e-4)
             }
             found = "slot", twins
         elif layout.sides(surface):

@@ -73,7 +73,7 @@ class EditTracker(Tracker):
             tips = [
                 edge.faces[0]
                 for edge in edges
-                if edge.is_degenerate and self._layout.carriers.is_pointed[edge.faces[0]]
+                if edge.is_degenerate and self._layout.implicit.is_pointed[edge.faces[0]]
             ]
             leads.append(self._lead(tips or [face for edge in edges for face in edge.faces]))
             for edge in edges if not tips else ():  # a cone's tip has no normal, and goes where the cone takes it
@@ -92,25 +92,25 @@ class EditTracker(Tracker):
 
     def _carried(self, faces: np.ndarray, points: np.ndarray) -> Track:
         surfaces = self._layout.surfaces[faces]
-        carrying = self._layout.carriers.carrying(surfaces, self._before[surfaces], points)
+        carrying = self._layout.implicit.carrying(surfaces, self._before[surfaces], points)
         return lambda step: carrying(self._poses(step)[surfaces])
 
     def _settling(self, faces: np.ndarray, points: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        carriers, surfaces = self._layout.carriers, self._layout.surfaces[faces]
-        from_axis = np.linalg.norm(carriers.off_spine(surfaces, self._before[surfaces], points), axis=1)
-        is_tip = carriers.is_pointed[surfaces] & (from_axis < 1e-6 * carriers.sizes[surfaces])
+        implicit, surfaces = self._layout.implicit, self._layout.surfaces[faces]
+        from_axis = np.linalg.norm(implicit.off_spine(surfaces, self._before[surfaces], points), axis=1)
+        is_tip = implicit.is_pointed[surfaces] & (from_axis < 1e-6 * implicit.sizes[surfaces])
         incidences = [Incidence(np.flatnonzero((faces == face) & ~is_tip), face) for face in np.unique(faces).tolist()]
         places = Places(self._layout, self._before, points, incidences)
         return lambda step, guess: places(self._poses(step), guess)
 
     def _lead(self, faces: Collection[int]) -> int:
         """The most curved of the faces: points keep their angle on it."""
-        carriers = self._layout.carriers
+        implicit = self._layout.implicit
 
         def radius(face: int) -> float:
-            if carriers.kinds[face] in ("plane", "freeform"):
-                return np.inf if carriers.kinds[face] == "plane" else carriers.sizes[face]
-            return abs(carriers.radius(face) or carriers.levels[face] / carriers.slants[face, 0])
+            if implicit.kinds[face] in ("plane", "freeform"):
+                return np.inf if implicit.kinds[face] == "plane" else implicit.sizes[face]
+            return abs(implicit.radius(face) or implicit.levels[face] / implicit.slants[face, 0])
 
         return min(sorted(faces), key=lambda face: float(f"{radius(face):.6g}"))
 

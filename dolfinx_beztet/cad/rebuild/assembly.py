@@ -12,7 +12,7 @@ from OCP.TopoDS import TopoDS, TopoDS_Edge, TopoDS_Vertex
 
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.rebuild.blueprint import Blueprint, Curves, make_edge, make_face, make_solid, make_vertex
+from dolfinx_beztet.cad.rebuild.editable import Curves, EditableSolid, make_edge, make_face, make_solid, make_vertex
 from dolfinx_beztet.cad.rebuild.neighbours import extended_surface, parameter_rates
 from dolfinx_beztet.cad.rebuild.topology import Topology
 from dolfinx_beztet.cad.splines.bases import KnotVector
@@ -104,8 +104,8 @@ class Assembly:
         return make_edge(curves, [vertices[end] for end in self._topology.ends[number]], surfaces)
 
 
-def blueprint_of(part: Part) -> Blueprint:
+def editable_solid(part: Part) -> EditableSolid:
     """The part as it is."""
     topology = Topology(part)
     assembly = Assembly(topology, set(), set(), 0.0)
-    return Blueprint(topology, assembly.surfaces, assembly.curves)
+    return EditableSolid(topology, assembly.surfaces, assembly.curves)

@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.rebuild.assembly import Assembly
-from dolfinx_beztet.cad.rebuild.blueprint import Curves
+from dolfinx_beztet.cad.rebuild.editable import Curves
 from dolfinx_beztet.cad.rebuild.topology import Topology
 from dolfinx_beztet.cad.splines.bases import KnotVector
 from dolfinx_beztet.cad.splines.fitting import fit_axis

@@ -11,8 +11,8 @@ from OCP.TopAbs import TopAbs_FORWARD, TopAbs_Orientation, TopAbs_REVERSED
 from scipy.optimize import brentq
 
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.rebuild.assembly import SAFETY, blueprint_of
-from dolfinx_beztet.cad.rebuild.blueprint import Curves
+from dolfinx_beztet.cad.rebuild.assembly import SAFETY, editable_solid
+from dolfinx_beztet.cad.rebuild.editable import Curves
 from dolfinx_beztet.cad.rebuild.topology import Uses
 from dolfinx_beztet.cad.splines.bases import KnotVector
 from dolfinx_beztet.cad.splines.fitting import fit_trace
@@ -44,7 +44,7 @@ class _PolarFace:
     """Lengths are in the part's unit, and angles run from the seam, 0, to the seam."""
 
     def __init__(self, part: Part, number: int, axis: Revolution, spared: Collection[int]) -> None:
-        self._part, self._face, self._blueprint = part, part.face(number), blueprint_of(part)
+        self._part, self._face, self._editable = part, part.face(number), editable_solid(part)
         assert self._face.plane is not None
         point, normal = self._face.plane
         # A radius that turns about a direction has the opposite one as its normal.
@@ -63,33 +63,33 @@ class _PolarFace:
             self._cut(piece, self._crossings(piece), spared)
 
     def build(self) -> Part:
-        blueprint, number, scale = self._blueprint, self._face.number, self._part.scale
-        uses = [self._traced(edge, sense) for wire in blueprint.wires[number] for edge, sense in wire]
+        editable, number, scale = self._editable, self._face.number, self._part.scale
+        uses = [self._traced(edge, sense) for wire in editable.wires[number] for edge, sense in wire]
         corners = {
             vertex: end
             for use in uses
-            for vertex, end in zip(blueprint.ends[use.edge], use.ends[:: _order(use.sense)], strict=True)
+            for vertex, end in zip(editable.ends[use.edge], use.ends[:: _order(use.sense)], strict=True)
         }
         outermost = max(np.abs(self._outline(piece)[1]).max() for piece in self._wholes)
         on_axis = [vertex for vertex, (_, radius) in corners.items() if radius < self._near]
         if not on_axis and self._contains(0):
-            on_axis = [blueprint.add_vertex(scale * self._axis.origin)]
+            on_axis = [editable.add_vertex(scale * self._axis.origin)]
         on_seam = {vertex: radius for vertex, (angle, radius) in corners.items() if self._is_on_seam(angle, radius)}
         seams = self._seams(on_seam | dict.fromkeys(on_axis, 0.0))
         tips = self._tips(on_axis[0], [*uses, *seams]) if on_axis else []
-        blueprint.wires[number] = _loops([*uses, *seams, *tips], outermost)
+        editable.wires[number] = _loops([*uses, *seams, *tips], outermost)
 
         radii = np.array([0, 1.01 * outermost * scale])
         line = spline_curve(
             KnotVector.clamped(radii, 1), scale * self._axis.origin + np.outer(radii, self._axis.frame[0])
         )
         axis = gp_Ax1(gp_Pnt(*scale * self._axis.origin), gp_Dir(*self._axis.direction))
-        blueprint.surfaces[number] = Geom_SurfaceOfRevolution(line, axis)
-        return blueprint.build()
+        editable.surfaces[number] = Geom_SurfaceOfRevolution(line, axis)
+        return editable.build()
 
     def _outline(self, piece: int) -> tuple[np.ndarray, np.ndarray]:
         """Parameters along an edge, and its points as complex numbers."""
-        t = np.linspace(*self._blueprint.curves[piece].interval, _SAMPLES)
+        t = np.linspace(*self._editable.curves[piece].interval, _SAMPLES)
         return t, self._axis.across(self._wholes[piece].evaluate(t))
 
     def _seam_angle(self, spared: Collection[int]) -> float:
@@ -129,19 +129,19 @@ class _PolarFace:
     def _cut(self, piece: int, parameters: Collection[float], spared: Collection[int]) -> None:
         """Cut an edge at those of some rising parameters that are not its ends."""
         whole = self._wholes[piece]
-        ends = whole.evaluate(self._blueprint.curves[piece].interval)
+        ends = whole.evaluate(self._editable.curves[piece].interval)
         for t in parameters:
             if np.linalg.norm(ends - whole.evaluate(t), axis=1).min() > 2 * self._near:
                 if whole.number in spared:
                     raise ShapeError(
                         f"The seam of face {self._face.number} would cut edge {whole.number}, which is named."
                     )
-                piece = self._blueprint.cut(piece, float(t))
+                piece = self._editable.cut(piece, float(t))
                 self._wholes[piece] = whole
 
     def _traced(self, piece: int, sense: TopAbs_Orientation) -> _Use:
         """Give an edge its trace on the face."""
-        curves, whole, scale = self._blueprint.curves[piece], self._wholes[piece], self._part.scale
+        curves, whole, scale = self._editable.curves[piece], self._wholes[piece], self._part.scale
         t, places = self._outline(piece)
         has_angle = np.abs(places) > self._near
         angles = np.unwrap(np.angle(places[has_angle]))
@@ -157,7 +157,7 @@ class _PolarFace:
         gap = np.linalg.norm(self._evaluate(axis.basis(t) @ poles) - whole.evaluate(t), axis=1).max()
         traces = curves.traces | {self._face.number: [spline_curve(axis, poles * [1, scale])]}
         tolerance = max(curves.tolerance, SAFETY * scale * gap)
-        self._blueprint.curves[piece] = replace(curves, traces=traces, tolerance=tolerance)
+        self._editable.curves[piece] = replace(curves, traces=traces, tolerance=tolerance)
         return _Use(piece, sense, poles[[0, -1]][:: _order(sense)])
 
     def _seams(self, radii: dict[int, float]) -> list[_Use]:
@@ -169,7 +169,7 @@ class _PolarFace:
                 interval = scale * radii[inner], scale * radii[outer]
                 sides = [np.array([[angle, radii[inner]], [angle, radii[outer]]]) for angle in (_TURN, 0)]
                 traces = [spline_curve(KnotVector.clamped(interval, 1), side * [1, scale]) for side in sides]
-                edge = self._blueprint.add_edge(
+                edge = self._editable.add_edge(
                     Curves(line, interval, {self._face.number: traces}, 1e-7), [inner, outer]
                 )
                 uses += [_Use(edge, TopAbs_FORWARD, sides[0]), _Use(edge, TopAbs_REVERSED, sides[1][::-1])]
@@ -182,7 +182,7 @@ class _PolarFace:
         for first, last in zip(sorted(arrivals), sorted(departures), strict=True):
             side = np.array([[first, 0], [last, 0]])
             trace = spline_curve(KnotVector.clamped((first, last), 1), side)
-            edge = self._blueprint.add_edge(
+            edge = self._editable.add_edge(
                 Curves(None, (first, last), {self._face.number: [trace]}, 1e-7), [vertex] * 2
             )
             tips.append(_Use(edge, TopAbs_FORWARD, side))

@@ -12,8 +12,8 @@ from OCP.gp import gp_Ax1, gp_Ax2, gp_Dir, gp_Pnt
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.face import Face
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.rebuild.assembly import SAFETY, blueprint_of
-from dolfinx_beztet.cad.rebuild.blueprint import Curves
+from dolfinx_beztet.cad.rebuild.assembly import SAFETY, editable_solid
+from dolfinx_beztet.cad.rebuild.editable import Curves
 from dolfinx_beztet.cad.rebuild.following import with_edges_on
 from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
 from dolfinx_beztet.cad.rebuild.polar import with_polar_face
@@ -200,11 +200,11 @@ def _tolerance(part: Part) -> float:
 
 
 def _rebuilt(solid: Part, profiles: Mapping[int, _Profile]) -> Part:
-    blueprint = blueprint_of(solid)
+    editable = editable_solid(solid)
     for number, profile in profiles.items():
-        blueprint.surfaces[number] = profile.surface()
+        editable.surfaces[number] = profile.surface()
         for edge in map(solid.edge, solid.face(number).edges):
-            blueprint.curves[edge.number] = _traced(solid, edge, number, profile, blueprint.curves[edge.number])
+            editable.curves[edge.number] = _traced(solid, edge, number, profile, editable.curves[edge.number])
     axes = {
         edge: profile.sweep
         for number, profile in profiles.items()
@@ -212,8 +212,8 @@ def _rebuilt(solid: Part, profiles: Mapping[int, _Profile]) -> Part:
         if isinstance(profile.sweep, Revolution) and solid.edge(edge).kind == "spline"
     }
     for number, axis in axes.items():
-        blueprint.curves[number] = _as_circle(solid, solid.edge(number), axis, blueprint.curves[number])
-    return blueprint.build()
+        editable.curves[number] = _as_circle(solid, solid.edge(number), axis, editable.curves[number])
+    return editable.build()
 
 
 def _check(new: Part, old: Part) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dolfinx_beztet.cad.brep.dihedral import TANGENT
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.rebuild.assembly import Assembly, Curves
@@ -15,7 +16,6 @@ from dolfinx_beztet.cad.splines.occ import edge_kinks, spline_curve, spline_surf
 from dolfinx_beztet.cad.splines.sampling import FaceSampler, spread_along
 
 _STILL = 1e-9  # of the diagonal: what moves less keeps its exact geometry
-_SMOOTH = np.radians(1)  # within which two faces are tangent
 _KINK = 300.0  # radians of error in the normal along a smooth join, per accuracy: 0.35° at 2e-5
 _SAFETY = 1.15  # a gap is known at dense samples
 
@@ -115,4 +115,4 @@ def _is_smooth(part: Part, edge: Edge) -> bool:
         return False
     t = np.linspace(*edge.interval, 9)[1:-1]
     normals = [part.face(face).normals(uv) for face in edge.faces for uv in edge.uv(face, t)]
-    return bool(np.linalg.norm(normals[0] - normals[-1], axis=1).max() < _SMOOTH)
+    return bool(np.linalg.norm(normals[0] - normals[-1], axis=1).max() <= TANGENT)

@@ -9,6 +9,7 @@ import numpy as np
 from OCP.BRepAdaptor import BRepAdaptor_Surface
 from scipy.cluster.hierarchy import DisjointSet
 
+from dolfinx_beztet.cad.brep.dihedral import TANGENT
 from dolfinx_beztet.cad.brep.edge import Edge
 from dolfinx_beztet.cad.brep.face import Face
 from dolfinx_beztet.cad.brep.kernel import coordinates
@@ -16,7 +17,6 @@ from dolfinx_beztet.cad.brep.labels import Label
 from dolfinx_beztet.cad.brep.part import Part
 from dolfinx_beztet.cad.selection.turned import Axis, turned_surface
 
-TANGENT = 0.015  # radians: files from other systems miss tangency by up to half a degree
 _STRAIGHT = 2e-3  # radians by which the profile of a spline that approximates a cylinder may slant or bend
 
 

@@ -65,7 +65,7 @@ class FamilyDesign(SurfaceDesign):
         held = f"These dimensions are on a limit of their own: {names}."
         return [Notice("held-by-bounds", f"{held} Wider limits would let the design go further.")] if names else []
 
-    def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:
+    def _solid(self, step: np.ndarray, is_rough: bool) -> Part:
         return self.motion.family.solid(step)
 
     @cached_property

@@ -66,7 +66,7 @@ class JointDesign(SurfaceDesign):
     def explain_bounds(self, s: ArrayLike) -> list[Notice]:
         return [text for design, own in self._members for text in design.explain_bounds(np.asarray(s)[own])]
 
-    def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:
+    def _solid(self, step: np.ndarray, is_rough: bool) -> Part:
         edit, count = self._dimensions.motion.family, len(self._nets.start)
         assert isinstance(edit, Edit)
         return edit.applied_to(self._nets.reshape(self._nets.start + step[:count]), step[count:])

@@ -116,7 +116,7 @@ def _drive(layout: Layout, dimension: Dimension) -> Drive:
     selection = select(layout.part, dimension.on)
     if selection.edges:
         raise InputError(f'The dimension "{dimension.name}" is `on` faces, but picks edges {list(selection.edges)}.')
-    surfaces, kinds = layout.surfaces_of(selection.faces), layout.carriers.kinds
+    surfaces, kinds = layout.surfaces_of(selection.faces), layout.implicit.kinds
     if dimension.kind == "shift":
         return Drive("shift", frozenset(layout.with_countersinks(surfaces)), dimension.way)
     if freeform := [face for face in selection.faces if kinds[face] == "freeform"]:
@@ -124,7 +124,7 @@ def _drive(layout: Layout, dimension: Dimension) -> Drive:
             f'Faces {freeform} of the dimension "{dimension.name}" are freeform, so they can only `shift`. '
             "A [[design]] can change their shape."
         )
-    if dimension.kind == "radius" and (flat := [face for face in selection.faces if not layout.carriers.radius(face)]):
+    if dimension.kind == "radius" and (flat := [face for face in selection.faces if not layout.implicit.radius(face)]):
         raise InputError(
             f'Faces {flat} of the dimension "{dimension.name}" have no radius: that takes a cylinder, a torus or a '
             "sphere. Pick another face, or use `offset`."
@@ -148,7 +148,7 @@ def _bounds(layout: Layout, dimension: Dimension, drive: Drive) -> tuple[float, 
     low, high = dimension.limits
     if dimension.kind != "radius":
         return low, 0.0, high
-    radii = {surface: abs(layout.carriers.radius(surface)) for surface in sorted(drive.surfaces)}
+    radii = {surface: abs(layout.implicit.radius(surface)) for surface in sorted(drive.surfaces)}
     radius = float(f"{next(iter(radii.values())):.12g}")
     if max(radii.values()) > (1 + _SAME_RADIUS) * min(radii.values()):
         listed = ", ".join(f"face {face} has {size:.6g}" for face, size in radii.items())

@@ -20,7 +20,7 @@ from dolfinx_beztet.design.morph.ranges import range_obstacle
 from dolfinx_beztet.design.morph.roles import Roles
 from dolfinx_beztet.design.morph.setup import create_field, natural_scale
 from dolfinx_beztet.design.morph.stretches import Stretches
-from dolfinx_beztet.design.obstacles import Gaps, Member, Obstacle, Surroundings, draft_obstacles, shadow_obstacles
+from dolfinx_beztet.design.obstacles import Gaps, Member, Obstacle, Surroundings, draft_obstacles, undercut_obstacles
 from dolfinx_beztet.design.surface.validity import Collisions
 from dolfinx_beztet.design.surface_design import SurfaceDesign
 from dolfinx_beztet.statement.designs.items import common_squeeze
@@ -28,7 +28,7 @@ from dolfinx_beztet.statement.designs.items import common_squeeze
 # A fillet that is pressed flat by this much keeps the square of it as its radius; much less cannot be meshed or made.
 _SQUEEZE = 0.25
 # Of the diagonal, for the faces of a solid: a fifth of the tolerance that CAD systems accept, and enough for the eye.
-_ACCURACY, _SKETCH_ACCURACY = 2e-5, 2.5e-4
+_ACCURACY, _ROUGH_ACCURACY = 2e-5, 2.5e-4
 # A fit's normals are off by about its error over its spans; and it repeats within twice its error.
 _DRAWN_ACCURACY, _CYCLIC_ACCURACY = 3e-6, 4e-7
 _LOCKED = 0.03  # the cut-off below which a place hardly moves
@@ -121,29 +121,29 @@ class MorphDesign(Design):
         if self._inner is not None:
             self._inner.check(self._inner.start + step[: self._preceding])
         self._stretches.check(self.warp.links @ step)
-        self._collisions(self.skin.moved(self.motion.controls(step)))
+        self._collisions(self.triangulation.moved(self.motion.controls(step)))
 
     def own_obstacles(self, step: np.ndarray) -> list[Member]:
         controls = self.motion.controls(step)
-        gaps = Gaps(self.skin, controls, self._squeeze, is_wall=False)
-        shadows = shadow_obstacles(self.skin, controls, self._roles.free, self._squeeze)
+        gaps = Gaps(self.triangulation, controls, self._squeeze, is_wall=False)
+        undercuts = undercut_obstacles(self.triangulation, controls, self._roles.free, self._squeeze)
         links = self.warp.links
         found = [
             (self._stretches, links, np.zeros(links.shape[0])),
-            *following(self.motion, step, [gaps, *self._ranges, *self._drafts, *shadows]),
+            *following(self.motion, step, [gaps, *self._ranges, *self._drafts, *undercuts]),
         ]
         if self._inner is not None:
             inner = self._inner.own_obstacles(step[: self._preceding])
             found += [(obstacle, widened(matrix, len(step)), offset) for obstacle, matrix, offset in inner]
         return found
 
-    def sketch(self, s: ArrayLike) -> Part:
+    def rough_fit(self, s: ArrayLike) -> Part:
         try:
-            return self._valid_solid(s, is_sketch=True)
+            return self._valid_solid(s, is_rough=True)
         except ShapeError:  # a narrow face may need the full accuracy to stay valid
             return self.reshape(s)
 
-    def _solid(self, step: np.ndarray, is_sketch: bool) -> Part:
+    def _solid(self, step: np.ndarray, is_rough: bool) -> Part:
         if self._inner is None:
             warper = self._first_warper
         else:
@@ -151,7 +151,7 @@ class MorphDesign(Design):
         controls = self.warp.links @ step
         accuracy = _DRAWN_ACCURACY if self._drafts else _ACCURACY
         accuracy = _CYCLIC_ACCURACY if self._roles.table.pattern is not None else accuracy
-        return warper(lambda points: self.warp.at(points).shifts(controls), _SKETCH_ACCURACY if is_sketch else accuracy)
+        return warper(lambda points: self.warp.at(points).shifts(controls), _ROUGH_ACCURACY if is_rough else accuracy)
 
     @cached_property
     def _first_warper(self) -> Warper:
@@ -175,7 +175,7 @@ class MorphDesign(Design):
 
     @cached_property
     def _collisions(self) -> Collisions:
-        return Collisions(self.skin)
+        return Collisions(self.triangulation)
 
     @cached_property
     def _ranges(self) -> list[Obstacle]:

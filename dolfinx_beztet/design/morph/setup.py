@@ -11,7 +11,7 @@ from dolfinx_beztet.cad.splines.sweeps import Revolution
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.morph.box import SplineBox, create_box, find_frame
 from dolfinx_beztet.design.morph.cutoff import Cutoff, Factors
-from dolfinx_beztet.design.morph.drum import RepeatedCutoff, RevolvedCutoff, create_drum
+from dolfinx_beztet.design.morph.cylindrical import RepeatedCutoff, RevolvedCutoff, cylindrical_box
 from dolfinx_beztet.design.morph.field import MorphField
 from dolfinx_beztet.design.morph.holds import find_holds
 from dolfinx_beztet.design.morph.roles import Roles
@@ -43,7 +43,7 @@ def create_field(
     outline = scatter(part, part.faces, scale / _SURFACE_SAMPLES)[0]
     mirrors = [(plane[1], plane[0] @ plane[1]) for face in sorted(roles.mirrors) if (plane := part.face(face).plane)]
     extrusions = [] if table.extrusion is None else [table.extrusion]
-    if table.axis is not None:  # only a mirror across the axis can be a wall of a drum
+    if table.axis is not None:  # only a mirror across the axis can be a wall of a cylindrical box
         extrusions = [table.axis.direction]
         mirrors = [mirror for mirror in mirrors if abs(mirror[0] @ table.axis.direction) > 1 - 1e-9]
     wanted = [*extrusions, *(normal for normal, _ in table.planes), *table.axes, *(normal for normal, _ in mirrors)]
@@ -73,7 +73,7 @@ def create_field(
         else:
             cutoff = Cutoff(holds, width, box.frame, on_axis, roles.forbidden, table.extrusion)
             cutoff = RepeatedCutoff(cutoff, axis, table.pattern.angle)
-        box = create_drum(box, axis, table, outer, spacing, degree)
+        box = cylindrical_box(box, axis, table, outer, spacing, degree)
     links = _links(box, cutoff, samples, roles.forbidden)
     links = sparse.hstack([sparse.csr_array((links.shape[0], preceding)), links], format="csr")
     nearest = np.concatenate([faces, faces[KDTree(outer).query(inner, eps=1)[1]]])

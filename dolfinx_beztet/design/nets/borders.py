@@ -9,9 +9,11 @@ from dolfinx_beztet.cad import Edge, Face
 from dolfinx_beztet.cad.rebuild.topology import Topology, rim_of
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.counting import components, round_up
-from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.design.nets.net_face import NetFace
 
-_SMOOTH = 0.02  # radians within which two faces are tangent, or one is square to a mirror
+# An edge keeps its angle if that is within so many radians of flat, or of square to a mirror. This is part of what
+# a checkpoint's variables mean, so it cannot follow `TANGENT` without a migration.
+_KEPT_ANGLE = 0.02
 _SHALLOW = np.radians(29)  # design faces that meet at less than this move as one
 USEFUL = 0.25  # the least share of the asked motion that a slide must give
 
@@ -52,29 +54,29 @@ class Border:
 
 
 def find_borders(
-    topology: Topology, sheets: dict[int, Sheet], mirrors: Collection[int], frozen: frozenset[int]
+    topology: Topology, net_faces: dict[int, NetFace], mirrors: Collection[int], frozen: frozenset[int]
 ) -> list[Border]:
     """The borders of the design faces. Edges do not slide over the faces `frozen`."""
     part = topology.part
-    numbers = sorted({edge for sheet in sheets.values() for edge in sheet.face.edges})
-    borders = {number: _edge_border(topology, part.edge(number), sheets, mirrors, frozen) for number in numbers}
+    numbers = sorted({edge for net_face in net_faces.values() for edge in net_face.face.edges})
+    borders = {number: _edge_border(topology, part.edge(number), net_faces, mirrors, frozen) for number in numbers}
     found = list(borders.values())
     for vertex in sorted({vertex for number in numbers for vertex in topology.ends[number]}):
-        found += _vertex_borders(topology, vertex, borders, set(sheets), frozen)
+        found += _vertex_borders(topology, vertex, borders, set(net_faces), frozen)
     return found
 
 
-def find_groups(sheets: dict[int, Sheet], borders: list[Border]) -> list[list[Sheet]]:
+def find_groups(net_faces: dict[int, NetFace], borders: list[Border]) -> list[list[NetFace]]:
     """The sets of faces that share their control points."""
-    numbers = list(sheets)
+    numbers = list(net_faces)
     links = [[numbers.index(side.face) for side in border.sides] for border in borders if border.joined]
     labels = components(len(numbers), links)
-    return [[sheets[numbers[i]] for i in np.flatnonzero(labels == label)] for label in range(labels.max() + 1)]
+    return [[net_faces[numbers[i]] for i in np.flatnonzero(labels == label)] for label in range(labels.max() + 1)]
 
 
-def locked(group: list[Sheet], borders: list[Border]) -> InputError:
+def locked(group: list[NetFace], borders: list[Border]) -> InputError:
     """The refusal of faces that cannot move."""
-    faces = [sheet.number for sheet in group]
+    faces = [net_face.number for net_face in group]
     edges = {b.edge.number: b.edge for b in borders if any(s.face in faces and s.held.any() for s in b.sides)}
     beside = [f"edge {n} (of faces {' and '.join(map(str, edge.faces))})" for n, edge in sorted(edges.items())]
     cure = "drop `extrude`" if group[0].item.extrude is not None else "use a smaller `spacing`"
@@ -85,30 +87,30 @@ def locked(group: list[Sheet], borders: list[Border]) -> InputError:
 
 
 def _edge_border(
-    topology: Topology, edge: Edge, sheets: dict[int, Sheet], mirrors: Collection[int], frozen: frozenset[int]
+    topology: Topology, edge: Edge, net_faces: dict[int, NetFace], mirrors: Collection[int], frozen: frozenset[int]
 ) -> Border:
-    part, own = topology.part, [sheets[face] for face in edge.faces if face in sheets]
-    count = int(np.clip(24 * round_up(np.max([_spans_crossed(edge, sheet) for sheet in own])), 64, 2000)) + 1
+    part, own = topology.part, [net_faces[face] for face in edge.faces if face in net_faces]
+    count = int(np.clip(24 * round_up(np.max([_spans_crossed(edge, net_face) for net_face in own])), 64, 2000)) + 1
     t = np.interp(np.arange(count) + 0.5, [0, count], edge.interval)
-    traces = [(sheet, uv) for sheet in own for uv in edge.uv(sheet.number, t)]
+    traces = [(net_face, uv) for net_face in own for uv in edge.uv(net_face.number, t)]
     tangents = edge.tangents(t)
     if edge.is_seam and (rim := rim_of(own[0].face, traces[0][1])):  # close the whole surface, beyond its trim too
         along = 1 - rim[0]
         for _, uv in traces:
             uv[:, along] = np.interp(t, edge.interval, own[0].face.uv_bounds[:, along])
         tangents = own[0].face.derivatives(traces[0][1])[1 + along]
-    normals = [sheet.face.normals(uv) for sheet, uv in traces]
+    normals = [net_face.face.normals(uv) for net_face, uv in traces]
     outward = np.cross(normals[0], _unit(tangents))
-    sides = [_side(sheet.face, uv, outward) for sheet, uv in traces]
+    sides = [_side(net_face.face, uv, outward) for net_face, uv in traces]
     if edge.is_degenerate:
         middle = replace(sides[0], uv=np.broadcast_to(sides[0].uv[count // 2], (count, 2)))
         return Border(edge, (sides[0], middle), np.zeros(count, dtype=bool), joined=True)
 
-    fixed = next((face for face in edge.faces if face not in sheets), None)
+    fixed = next((face for face in edge.faces if face not in net_faces), None)
     if fixed is not None:
         normals.append(part.face(fixed).normals(edge.uv(fixed, t)[0]))
     angles = np.arccos(np.clip(np.einsum("ki,ki->k", *normals), -1, 1))
-    smooth = angles < _SMOOTH
+    smooth = angles < _KEPT_ANGLE
     if fixed is None:
         alike = own[0].item.manner == own[-1].item.manner
         if edge.is_seam or (alike and (len(own[0].item.axes) or angles.mean() < _SHALLOW)):
@@ -120,7 +122,7 @@ def _edge_border(
         useful = np.linalg.norm(slide @ own[place].intents(normals[place]), axis=1).max(axis=1) > USEFUL
         level = np.eye(3) * smooth[:, None, None]
         if fixed in mirrors:
-            level += slide * (np.abs(angles - np.pi / 2) < _SMOOTH)[:, None, None]
+            level += slide * (np.abs(angles - np.pi / 2) < _KEPT_ANGLE)[:, None, None]
         sides[place] = replace(sides[place], free=slide * (useful & ~smooth)[:, None, None], level=level)
     return Border(edge, tuple(sides), smooth)
 
@@ -150,9 +152,9 @@ def _vertex_borders(
     return [Border(cause, (side,), np.zeros(1, dtype=bool)) for side in places.values()]
 
 
-def _spans_crossed(edge: Edge, sheet: Sheet) -> float:
-    uv = edge.uv(sheet.number, np.linspace(*edge.interval, 33))[0]
-    return float(np.abs(np.diff(uv, axis=0)).sum(axis=0) @ (sheet.speeds / sheet.steps))
+def _spans_crossed(edge: Edge, net_face: NetFace) -> float:
+    uv = edge.uv(net_face.number, np.linspace(*edge.interval, 33))[0]
+    return float(np.abs(np.diff(uv, axis=0)).sum(axis=0) @ (net_face.speeds / net_face.steps))
 
 
 def _side(face: Face, uv: np.ndarray, outward: np.ndarray) -> Side:

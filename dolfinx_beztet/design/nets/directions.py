@@ -12,14 +12,14 @@ from dolfinx_beztet.cad.splines.sweeps import flatten
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.nets.borders import Border
 from dolfinx_beztet.design.nets.lattice import Lattice
+from dolfinx_beztet.design.nets.net_face import NetFace
 from dolfinx_beztet.design.nets.projection import Projection, energy, join_rows, side_rows
 from dolfinx_beztet.design.nets.scatter import Scatter, bells
-from dolfinx_beztet.design.nets.sheets import Sheet
 
 
 def direction_fields(
     nets: Nets,
-    groups: list[list[Sheet]],
+    groups: list[list[NetFace]],
     controls: dict[int, Lattice | Scatter],
     borders: list[Border],
     turns: list[sparse.sparray],
@@ -29,34 +29,34 @@ def direction_fields(
     `controls` is by face, and `turns` are the constraints of `revolve` and `cyclic`.
     """
     warnings = []
-    sheets = {sheet.number: sheet for group in groups for sheet in group}
-    fields = np.zeros((nets.size, 3, max(1, *(len(sheet.item.axes) for sheet in sheets.values()))))
+    net_faces = {net_face.number: net_face for group in groups for net_face in group}
+    fields = np.zeros((nets.size, 3, max(1, *(len(net_face.item.axes) for net_face in net_faces.values()))))
     for group in groups:
         width = None if len(group[0].item.axes) else _smoothing_width(group)
         if width is None and len(group) > 1 and not len(group[0].item.axes):
             text = (
-                f"Faces {[sheet.number for sheet in group]} turn too sharply for their normals to be averaged, so none "
+                f"Faces {[each.number for each in group]} turn too sharply for their normals to be averaged, so none "
                 'can be offset by more than its radius. A smaller `spacing` or method = "morph" lifts that.'
             )
             warnings.append(Notice("limited-offset", text))
-        for sheet in group:
-            space = nets.spaces[sheet.number]
+        for net_face in group:
+            space = nets.spaces[net_face.number]
             if width is None:
-                intents = sheet.intents(sheet.face.normals(space.greville))
+                intents = net_face.intents(net_face.face.normals(space.greville))
             else:
-                intents = _smoothed_normals(group, sheet.face.evaluate(space.greville), width)[..., None]
-            fields[nets.rows[sheet.number], :, : intents.shape[2]] = space.interpolate(intents)
+                intents = _smoothed_normals(group, net_face.face.evaluate(space.greville), width)[..., None]
+            fields[nets.rows[net_face.number], :, : intents.shape[2]] = space.interpolate(intents)
 
     constraints = [rows for border in borders if border.joined for rows in join_rows(nets, border)]
     for side in (side for border in borders if not border.joined for side in border.sides):
         live = controls[side.face].values(side.face, side.uv).sum(axis=1) > 1e-7  # else the net itself holds it
         constraints += side_rows(nets, side, live)
-    fades = {number: min(sheet.spacing / 3, sheet.lengths.min() / 6) for number, sheet in sheets.items()}
-    project = Projection(energy(nets, sheets, fades, isotropic=True), [*constraints, *turns])
+    fades = {number: min(net_face.spacing / 3, net_face.lengths.min() / 6) for number, net_face in net_faces.items()}
+    project = Projection(energy(nets, net_faces, fades, isotropic=True), [*constraints, *turns])
     return project(fields.reshape(3 * nets.size, -1)).reshape(fields.shape), warnings
 
 
-def _smoothing_width(group: list[Sheet]) -> float | None:
+def _smoothing_width(group: list[NetFace]) -> float | None:
     """How widely to average the normals of several faces, if at all.
 
     An offset along the normal folds where it passes a fillet's radius. Directions that turn over a length like that
@@ -64,10 +64,10 @@ def _smoothing_width(group: list[Sheet]) -> float | None:
     """
     if len(group) == 1:
         return None
-    finest = max(sheet.steps[d] for sheet in group for d in (0, 1) if d != sheet.along) / 5
-    width = max(finest, *(0.7 * np.abs(sheet.item.range or 0).max() for sheet in group))
-    points = np.vstack([sheet.samples.points[::7] for sheet in group])
-    normals = np.vstack([sheet.samples.normals[::7] for sheet in group])
+    finest = max(net_face.steps[d] for net_face in group for d in (0, 1) if d != net_face.along) / 5
+    width = max(finest, *(0.7 * np.abs(net_face.item.range or 0).max() for net_face in group))
+    points = np.vstack([net_face.samples.points[::7] for net_face in group])
+    normals = np.vstack([net_face.samples.normals[::7] for net_face in group])
     while width >= finest:
         if np.einsum("ki,ki->k", _smoothed_normals(group, points, width), normals).min() > 0.8:
             return width
@@ -75,13 +75,13 @@ def _smoothing_width(group: list[Sheet]) -> float | None:
     return None
 
 
-def _smoothed_normals(group: list[Sheet], points: np.ndarray, width: float) -> np.ndarray:
+def _smoothed_normals(group: list[NetFace], points: np.ndarray, width: float) -> np.ndarray:
     sweep = group[0].item.sweep
-    sources = np.vstack([sheet.samples.points for sheet in group])
-    normals = np.vstack([sheet.samples.normals for sheet in group])
+    sources = np.vstack([net_face.samples.points for net_face in group])
+    normals = np.vstack([net_face.samples.normals for net_face in group])
     if sweep is not None:
         sources, normals = sweep.flatten(sources), sweep.to_profile(sources, normals)
-    areas = np.concatenate([sheet.samples.areas for sheet in group])
+    areas = np.concatenate([net_face.samples.areas for net_face in group])
     chunks = np.array_split(flatten(points, sweep), 1 + len(points) // 500)
     means = np.vstack([bells(chunk, sources, width, areas) @ normals for chunk in chunks])
     means = means if sweep is None else sweep.from_profile(points, means)

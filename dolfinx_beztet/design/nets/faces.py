@@ -17,9 +17,9 @@ from dolfinx_beztet.design.nets.borders import Border, find_borders, find_groups
 from dolfinx_beztet.design.nets.directions import direction_fields
 from dolfinx_beztet.design.nets.lattice import Lattice, create_lattice
 from dolfinx_beztet.design.nets.limits import check_bounds, locked_faces, tighten
+from dolfinx_beztet.design.nets.net_face import NetFace, create_net_faces
 from dolfinx_beztet.design.nets.projection import Projection, energy, join_rows, side_rows
 from dolfinx_beztet.design.nets.scatter import Scatter, create_scatters
-from dolfinx_beztet.design.nets.sheets import Sheet, create_sheets
 from dolfinx_beztet.design.nets.spaces import displacement_space
 from dolfinx_beztet.design.nets.symmetry import (
     Mirror,
@@ -42,7 +42,7 @@ _REPEATS = 1e-6  # of the diagonal: how closely the sectors of `cyclic` agree, e
 class _Family:
     """The groups of faces that move in one manner. Their control points are numbered one group after another."""
 
-    groups: list[list[Sheet]]
+    groups: list[list[NetFace]]
     controls: Sequence[Lattice | Scatter]
     symmetries: list[Symmetry]
     warnings: Sequence[Notice] = ()
@@ -73,11 +73,11 @@ def face_modes(
     With `spans_slivers`, a group that holds a sliver gets scattered control points, which pass over it. A net would
     give it spans of its own, whose waves no mesh could follow.
     """
-    sheets = create_sheets(topology.part, items)
-    borders = find_borders(topology, sheets, mirrors, frozen)
-    for sheet in sheets.values():
-        check_bounds(sheet, borders)
-    groups = find_groups(sheets, borders)
+    net_faces = create_net_faces(topology.part, items)
+    borders = find_borders(topology, net_faces, mirrors, frozen)
+    for net_face in net_faces.values():
+        check_bounds(net_face, borders)
+    groups = find_groups(net_faces, borders)
     families = [
         _family(
             topology.part,
@@ -89,35 +89,37 @@ def face_modes(
         for manner in dict.fromkeys(group[0].item.manner for group in groups)
     ]
     controls = {
-        sheet.number: control
+        net_face.number: control
         for family in families
         for group, control in zip(family.groups, family.controls, strict=True)
-        for sheet in group
+        for net_face in group
     }
-    nets = Nets({n: displacement_space(sheet, controls[n], sheets, borders) for n, sheet in sheets.items()})
-    needed, on_copies = turn_rows(nets, sheets, borders, host_tolerance(topology.part))
+    nets = Nets({n: displacement_space(net_face, controls[n], net_faces, borders) for n, net_face in net_faces.items()})
+    needed, on_copies = turn_rows(nets, net_faces, borders, host_tolerance(topology.part))
     for turns in (needed, needed + on_copies):
         fields, warnings = direction_fields(nets, groups, controls, borders, turns)
         columns, starts, steps = zip(*(_variables(family, nets, fields, borders) for family in families), strict=True)
-        matrix = _closed(sparse.hstack(columns, format="csc"), nets, sheets, borders, turns)
+        matrix = _closed(sparse.hstack(columns, format="csc"), nets, net_faces, borders, turns)
         rough = matrix @ (np.abs(np.hstack(steps)).max(axis=0) * np.cos(2.4 * np.arange(matrix.shape[1])))
         if all(np.abs(rows @ rough).max() < _REPEATS * topology.part.diagonal for rows in on_copies):
             break
     start = np.concatenate(starts)
-    lower, upper = start + tighten(np.hstack(steps), nets, matrix, sheets, borders)
-    spacings = {n: sheet.wave if isinstance(controls[n], Lattice) else sheet.spacing for n, sheet in sheets.items()}
+    lower, upper = start + tighten(np.hstack(steps), nets, matrix, net_faces, borders)
+    spacings = {
+        n: net_face.wave if isinstance(controls[n], Lattice) else net_face.spacing for n, net_face in net_faces.items()
+    }
     warnings += [warning for family in families for warning in family.warnings]
-    warnings += locked_faces(upper - lower, nets, matrix, sheets)
-    return Modes(nets, matrix, start, lower, upper, _roughness(nets, matrix, sheets), spacings, warnings)
+    warnings += locked_faces(upper - lower, nets, matrix, net_faces)
+    return Modes(nets, matrix, start, lower, upper, _roughness(nets, matrix, net_faces), spacings, warnings)
 
 
 def _family(
-    part: Part, groups: list[list[Sheet]], borders: list[Border], mirrors: Collection[int], spans_slivers: bool
+    part: Part, groups: list[list[NetFace]], borders: list[Border], mirrors: Collection[int], spans_slivers: bool
 ) -> _Family:
-    symmetries = find_symmetries(part, [sheet for group in groups for sheet in group], borders)
+    symmetries = find_symmetries(part, [net_face for group in groups for net_face in group], borders)
     lattices = [
         None
-        if spans_slivers and len(group) > 1 and any(sheet.narrow.any() for sheet in group)
+        if spans_slivers and len(group) > 1 and any(net_face.narrow.any() for net_face in group)
         else create_lattice(group, borders)
         for group in groups
     ]
@@ -141,8 +143,8 @@ def _family(
         if not len(control.positions):
             raise locked(group, borders)
         if isinstance(control, Scatter):
-            for sheet in group:
-                sheet.respace(control.spacing)
+            for net_face in group:
+                net_face.respace(control.spacing)
     return family
 
 
@@ -177,23 +179,23 @@ def _variables(
 
 
 def _shapes(
-    group: list[Sheet], control: Lattice | Scatter, nets: Nets, field: np.ndarray, slot: int
+    group: list[NetFace], control: Lattice | Scatter, nets: Nets, field: np.ndarray, slot: int
 ) -> tuple[sparse.sparray, np.ndarray, list[FaceDesign]]:
     """Each control point's displacement along a field, how far it moves the faces, and the table that it is in."""
     peaks, reach = [], 0.0
-    for sheet in group:
-        uv, intents = sheet.samples.uv, sheet.intents(sheet.samples.normals)[..., slot]
-        gains = np.einsum("ki,ki->k", nets.basis(sheet.number, uv) @ field, intents)
-        peaks.append((control.values(sheet.number, uv) * gains[:, None]).max(axis=0))
+    for net_face in group:
+        uv, intents = net_face.samples.uv, net_face.intents(net_face.samples.normals)[..., slot]
+        gains = np.einsum("ki,ki->k", nets.basis(net_face.number, uv) @ field, intents)
+        peaks.append((control.values(net_face.number, uv) * gains[:, None]).max(axis=0))
         reach = max(reach, gains.max())
     # Between held edges that are close the field stays short; stretch it, unless it is all but gone.
     scale = 1 / reach if _WEAK < reach < 0.95 or reach > 1 else 1.0
     blocks = {face: sparse.csr_array((3 * space.size, len(control.positions))) for face, space in nets.spaces.items()}
-    for sheet in group:
-        space = nets.spaces[sheet.number]
-        directions = scale * nets.basis(sheet.number, space.greville) @ field
-        values = directions[:, :, None] * control.values(sheet.number, space.greville)[:, None]
-        blocks[sheet.number] = _pruned(space.interpolate(values).reshape(3 * space.size, -1))
+    for net_face in group:
+        space = nets.spaces[net_face.number]
+        directions = scale * nets.basis(net_face.number, space.greville) @ field
+        values = directions[:, :, None] * control.values(net_face.number, space.greville)[:, None]
+        blocks[net_face.number] = _pruned(space.interpolate(values).reshape(3 * space.size, -1))
     tables = [group[place].item for place in np.round(peaks, 6).argmax(axis=0)]
     return sparse.vstack(list(blocks.values())), scale * np.max(peaks, axis=0), tables
 
@@ -207,7 +209,11 @@ def _absorption(positions: np.ndarray, group_of: np.ndarray, strong: np.ndarray)
 
 
 def _closed(
-    columns: sparse.csc_array, nets: Nets, sheets: dict[int, Sheet], borders: list[Border], turns: list[sparse.sparray]
+    columns: sparse.csc_array,
+    nets: Nets,
+    net_faces: dict[int, NetFace],
+    borders: list[Border],
+    turns: list[sparse.sparray],
 ) -> sparse.csr_array:
     """The displacements, changed as little as possible so that every edge stays on both its faces, and they turn."""
     constraints = [
@@ -215,7 +221,9 @@ def _closed(
         for border in borders
         for rows in (join_rows(nets, border) if len(border.sides) > 1 else side_rows(nets, border.sides[0]))
     ]
-    project = Projection(energy(nets, sheets, {n: sheet.step / 10 for n, sheet in sheets.items()}), constraints + turns)
+    project = Projection(
+        energy(nets, net_faces, {n: net_face.step / 10 for n, net_face in net_faces.items()}), constraints + turns
+    )
     chunks = [_pruned(project(columns[:, first : first + 64].toarray())) for first in range(0, columns.shape[1], 64)]
     return sparse.hstack(chunks, format="csr")
 
@@ -224,15 +232,17 @@ def _pruned(matrix: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array(np.where(np.abs(matrix) > 1e-9, matrix, 0))
 
 
-def _roughness(nets: Nets, matrix: sparse.csr_array, sheets: dict[int, Sheet]) -> sparse.csr_array:
+def _roughness(nets: Nets, matrix: sparse.csr_array, net_faces: dict[int, NetFace]) -> sparse.csr_array:
     """The area's mean of the squared second derivatives, each direction measured in its own control spacing."""
     total = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for number, sheet in sheets.items():
-        spans = np.ptp(sheet.face.uv_bounds, axis=0) / sheet.counts
+    for number, net_face in net_faces.items():
+        spans = np.ptp(net_face.face.uv_bounds, axis=0) / net_face.counts
         for orders, times in (((2, 0), 1), ((1, 1), 2), ((0, 2), 1)):
-            if orders[0] and sheet.item.revolve is not None:  # a vector that only turns is not rough
+            if orders[0] and net_face.item.revolve is not None:  # a vector that only turns is not rough
                 continue
-            factors = np.sqrt(times * sheet.samples.areas) * np.prod(spans**orders)
-            bends = (componentwise(nets.basis(number, sheet.samples.uv, orders) * factors[:, None]) @ matrix).toarray()
+            factors = np.sqrt(times * net_face.samples.areas) * np.prod(spans**orders)
+            bends = (
+                componentwise(nets.basis(number, net_face.samples.uv, orders) * factors[:, None]) @ matrix
+            ).toarray()
             total += bends.T @ bends
-    return sparse.csr_array(total / sum(sheet.samples.areas.sum() for sheet in sheets.values()))
+    return sparse.csr_array(total / sum(net_face.samples.areas.sum() for net_face in net_faces.values()))

@@ -8,7 +8,7 @@ from scipy import sparse
 from dolfinx_beztet.cad.splines.bases import KnotVector, Nets, SplineSpace
 from dolfinx_beztet.design.counting import components
 from dolfinx_beztet.design.nets.borders import Border, Side
-from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.design.nets.net_face import NetFace
 
 _MISMATCH = 5e-3  # the largest jump across a join that is left for the projection to close
 
@@ -31,38 +31,38 @@ class Lattice:
         return (self.nets.basis(face, uv) @ self.ties).toarray()
 
 
-def create_lattice(group: list[Sheet], borders: list[Border]) -> Lattice | None:
+def create_lattice(group: list[NetFace], borders: list[Border]) -> Lattice | None:
     """The net of a group of faces, or None if their parameter lines do not line up to carry one."""
-    sheets = {sheet.number: sheet for sheet in group}
-    sides = [side for border in borders for side in border.sides if side.face in sheets]
-    joins = [border for border in borders if border.joined and border.sides[0].face in sheets]
+    net_faces = {net_face.number: net_face for net_face in group}
+    sides = [side for border in borders for side in border.sides if side.face in net_faces]
+    joins = [border for border in borders if border.joined and border.sides[0].face in net_faces]
     extruded = group[0].item.extrude is not None
     tips = [] if group[0].item.revolve is None else [b.sides[0] for b in joins if b.edge.is_degenerate]
     joins = [border for border in joins if not (tips and border.edge.is_degenerate)]
     if (
         any(border.edge.is_degenerate or any(side.rim is None for side in border.sides) for border in joins)
-        or len({sheet.item.degree for sheet in group}) > 1
-        or (extruded and any(sheet.along is None for sheet in group))
+        or len({net_face.item.degree for net_face in group}) > 1
+        or (extruded and any(net_face.along is None for net_face in group))
     ):
         return None
-    _match_counts(sheets, joins)
-    nets = Nets({number: _space(sheet) for number, sheet in sheets.items()})
+    _match_counts(net_faces, joins)
+    nets = Nets({number: _space(net_face) for number, net_face in net_faces.items()})
     if any(len(_row(nets, a)) != len(_row(nets, b)) for a, b in (border.sides for border in joins)):
         return None
-    links, blends = _join_rules(nets, sheets, joins)
+    links, blends = _join_rules(nets, net_faces, joins)
     for tip in tips:  # level on the axis
         links += zip(_row(nets, tip), _row(nets, tip, 1), strict=True)
     dropped = np.zeros(nets.size, dtype=bool)
     for side in sides:
         if extruded or side.rim is not None:  # other held points are left to the direction field, which fades there
             dropped |= _touched(nets, side)
-        if side.rim is not None and side.rim[0] != sheets[side.face].along and side.level[~side.held].any():
+        if side.rim is not None and side.rim[0] != net_faces[side.face].along and side.level[~side.held].any():
             links += zip(_row(nets, side), _row(nets, side, 1), strict=True)  # a mirror: the slope stays
     ties, masters = _eliminate(nets.size, links, blends, dropped)
-    mismatch = max((_mismatch(nets, ties, sheets, border) for border in joins), default=0.0)
+    mismatch = max((_mismatch(nets, ties, net_faces, border) for border in joins), default=0.0)
     if mismatch > _MISMATCH:
         return None
-    places = [(sheet.face, nets.spaces[sheet.number].greville) for sheet in group]
+    places = [(net_face.face, nets.spaces[net_face.number].greville) for net_face in group]
     positions = np.vstack([face.evaluate(uv) for face, uv in places])
     normals = np.vstack([face.normals(uv) for face, uv in places])
     if (axis := group[0].item.revolution) is not None:  # or the mean of two halves would lie on the axis
@@ -70,26 +70,26 @@ def create_lattice(group: list[Sheet], borders: list[Border]) -> Lattice | None:
     return Lattice(nets, ties, masters @ positions, masters @ normals, mismatch < 1e-7)
 
 
-def _space(sheet: Sheet) -> SplineSpace:
+def _space(net_face: NetFace) -> SplineSpace:
     axes = [
-        KnotVector.clamped(sheet.face.uv_bounds[:, d], 0)
-        if d == sheet.along
-        else KnotVector.clamped(sheet.breaks(d, sheet.counts[d]), sheet.item.degree)
+        KnotVector.clamped(net_face.face.uv_bounds[:, d], 0)
+        if d == net_face.along
+        else KnotVector.clamped(net_face.breaks(d, net_face.counts[d]), net_face.item.degree)
         for d in (0, 1)
     ]
     return SplineSpace(tuple(axes))
 
 
-def _match_counts(sheets: dict[int, Sheet], joins: list[Border]) -> None:
+def _match_counts(net_faces: dict[int, NetFace], joins: list[Border]) -> None:
     """Give faces the same number of spans along an edge that they share."""
-    numbers = list(sheets)
+    numbers = list(net_faces)
     links = [[2 * numbers.index(s.face) + 1 - s.rim[0] for s in border.sides if s.rim] for border in joins]
     labels = components(2 * len(numbers), links)
-    counts = np.concatenate([sheet.counts for sheet in sheets.values()])
+    counts = np.concatenate([net_face.counts for net_face in net_faces.values()])
     largest = np.zeros(len(counts), dtype=int)
     np.maximum.at(largest, labels, counts)
-    for sheet, matched in zip(sheets.values(), largest[labels].reshape(-1, 2), strict=True):
-        sheet.counts = matched
+    for net_face, matched in zip(net_faces.values(), largest[labels].reshape(-1, 2), strict=True):
+        net_face.counts = matched
 
 
 def _row(nets: Nets, side: Side, depth: int = 0) -> np.ndarray:
@@ -101,14 +101,14 @@ def _row(nets: Nets, side: Side, depth: int = 0) -> np.ndarray:
     return row if side.uv[-1, 1 - direction] > side.uv[0, 1 - direction] else row[::-1]
 
 
-def _join_rules(nets: Nets, sheets: dict[int, Sheet], joins: list[Border]) -> tuple[list, list]:
+def _join_rules(nets: Nets, net_faces: dict[int, NetFace], joins: list[Border]) -> tuple[list, list]:
     """Pairs of control values that are equal, and those that a smooth join makes a blend of their two neighbours."""
     links: list[tuple[int, int]] = []
     blends: list[tuple[int, int, int, float]] = []
     for border in joins:
         first, second = border.sides
         links += zip(_row(nets, first), _row(nets, second), strict=True)
-        if border.smooth.all() and first.rim is not None and first.rim[0] != sheets[first.face].along:
+        if border.smooth.all() and first.rim is not None and first.rim[0] != net_faces[first.face].along:
             slopes = [abs(nets.slopes(s.face, s.uv, s.across))[:, _row(nets, s)].sum() for s in border.sides]
             rows = zip(_row(nets, first), _row(nets, first, 1), _row(nets, second, 1), strict=True)
             blends += [(*row, slopes[0] / sum(slopes)) for row in rows]
@@ -146,9 +146,9 @@ def _eliminate(size: int, links: list, blends: list, dropped: np.ndarray) -> tup
     return sparse.csr_array(ties), sparse.csr_array((members / members.sum(axis=0)).tocsc()[:, free].T)
 
 
-def _mismatch(nets: Nets, ties: sparse.csr_array, sheets: dict[int, Sheet], border: Border) -> float:
+def _mismatch(nets: Nets, ties: sparse.csr_array, net_faces: dict[int, NetFace], border: Border) -> float:
     a, b = border.sides
     jump = nets.basis(a.face, a.uv) - nets.basis(b.face, b.uv)
     kink = (nets.slopes(a.face, a.uv, a.across) - nets.slopes(b.face, b.uv, b.across)) * border.smooth[:, None]
-    step = min(sheets[a.face].step, sheets[b.face].step)
+    step = min(net_faces[a.face].step, net_faces[b.face].step)
     return np.abs((sparse.vstack([jump, kink * step / 4]) @ ties).toarray()).max(initial=0.0)

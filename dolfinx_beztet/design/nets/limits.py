@@ -7,7 +7,7 @@ from dolfinx_beztet.cad.splines.bases import Nets, componentwise
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.nets.borders import Border
-from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.design.nets.net_face import NetFace
 from dolfinx_beztet.statement.designs.items import allowed
 
 # Closing the edges leaves ripples of the opposite sign. Where a face starts on its limit they are let pass, up to
@@ -16,28 +16,31 @@ _RIPPLE = 5e-3
 _LOCKED = 0.1  # of the range
 
 
-def check_bounds(sheet: Sheet, borders: list[Border]) -> None:
+def check_bounds(net_face: NetFace, borders: list[Border]) -> None:
     """Refuse `bounds` that the face starts outside of."""
-    if sheet.item.bounds is not None:
-        (low, high), heights = sheet.item.bounds, sheet.face.evaluate(_places(sheet, borders)) @ sheet.item.axes[0]
+    if net_face.item.bounds is not None:
+        (low, high), heights = (
+            net_face.item.bounds,
+            net_face.face.evaluate(_places(net_face, borders)) @ net_face.item.axes[0],
+        )
         slack = 1e-6 * (high - low)
         if heights.min() < low - slack or heights.max() > high + slack:
             raise InputError(
-                f"`bounds` {[low, high]} exclude the start: face {sheet.number} lies from {heights.min():.6g} to "
-                f"{heights.max():.6g} along {sheet.item.move!r}. Widen them, or limit the displacement with `range`."
+                f"`bounds` {[low, high]} exclude the start: face {net_face.number} lies from {heights.min():.6g} to "
+                f"{heights.max():.6g} along {net_face.item.move!r}. Widen them, or limit the displacement with `range`."
             )
 
 
 def tighten(
-    steps: np.ndarray, nets: Nets, modes: sparse.csr_array, sheets: dict[int, Sheet], borders: list[Border]
+    steps: np.ndarray, nets: Nets, modes: sparse.csr_array, net_faces: dict[int, NetFace], borders: list[Border]
 ) -> np.ndarray:
     """The least and the largest steps (2, n), shortened until no point passes its limit anywhere in their box."""
     blocks, limits = [], []
-    for sheet in sheets.values():
-        uv = _places(sheet, borders)
-        intents = np.swapaxes(sheet.intents(sheet.face.normals(uv)), 1, 2)
-        blocks.append(componentwise(nets.basis(sheet.number, uv), intents) @ modes)
-        limits.append(np.repeat(allowed(sheet.item, sheet.face.evaluate(uv)), intents.shape[1], axis=1))
+    for net_face in net_faces.values():
+        uv = _places(net_face, borders)
+        intents = np.swapaxes(net_face.intents(net_face.face.normals(uv)), 1, 2)
+        blocks.append(componentwise(nets.basis(net_face.number, uv), intents) @ modes)
+        limits.append(np.repeat(allowed(net_face.item, net_face.face.evaluate(uv)), intents.shape[1], axis=1))
     effects, (low, high) = sparse.vstack(blocks, format="csr"), np.hstack(limits)
     room = np.maximum(np.concatenate([-low, high]), _RIPPLE * np.tile(high - low, 2)) * (1 + 1e-6)
     along, against = effects.maximum(0), (-effects).maximum(0)
@@ -54,24 +57,26 @@ def tighten(
     return lengths.reshape(2, -1) * [[-1], [1]] / max(1, (reach @ lengths / room).max())
 
 
-def locked_faces(widths: np.ndarray, nets: Nets, modes: sparse.csr_array, sheets: dict[int, Sheet]) -> list[Notice]:
+def locked_faces(
+    widths: np.ndarray, nets: Nets, modes: sparse.csr_array, net_faces: dict[int, NetFace]
+) -> list[Notice]:
     """A warning for each face of which over half can use little of its range, given the `widths` of the bounds."""
     warnings = []
-    for sheet in sheets.values():
-        samples = sheet.samples
-        intents = np.swapaxes(sheet.intents(samples.normals), 1, 2)
-        travels = abs(componentwise(nets.basis(sheet.number, samples.uv), intents) @ modes) @ widths
-        low, high = allowed(sheet.item, samples.points)
+    for net_face in net_faces.values():
+        samples = net_face.samples
+        intents = np.swapaxes(net_face.intents(samples.normals), 1, 2)
+        travels = abs(componentwise(nets.basis(net_face.number, samples.uv), intents) @ modes) @ widths
+        low, high = allowed(net_face.item, samples.points)
         is_locked = travels.reshape(len(low), -1).max(axis=1) < _LOCKED * (high - low)
         if (share := np.average(is_locked, weights=samples.areas)) > 0.5:
             text = (
-                f"{share:.0%} of design face {sheet.number} can hardly move, since its edges are held. "
+                f"{share:.0%} of design face {net_face.number} can hardly move, since its edges are held. "
                 'Add its neighbours to the design, or use a smaller `spacing` or method = "morph".'
             )
             warnings.append(Notice("locked-faces", text))
     return warnings
 
 
-def _places(sheet: Sheet, borders: list[Border]) -> np.ndarray:
-    edges = [side.uv[::3] for border in borders for side in border.sides if side.face == sheet.number]
-    return np.vstack([sheet.samples.uv, *edges])
+def _places(net_face: NetFace, borders: list[Border]) -> np.ndarray:
+    edges = [side.uv[::3] for border in borders for side in border.sides if side.face == net_face.number]
+    return np.vstack([net_face.samples.uv, *edges])

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from dolfinx_beztet.cad.splines.bases import Nets, componentwise
 from dolfinx_beztet.design.nets.borders import Border, Side
-from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.design.nets.net_face import NetFace
 
 # Splines on two faces can seldom agree exactly along an edge. A finite penalty closes the gap to about its inverse
 # root, where an exact constraint would lock the edge.
@@ -45,7 +45,9 @@ class Projection:
         return result
 
 
-def energy(nets: Nets, sheets: dict[int, Sheet], fades: dict[int, float], isotropic: bool = False) -> sparse.sparray:
+def energy(
+    nets: Nets, net_faces: dict[int, NetFace], fades: dict[int, float], isotropic: bool = False
+) -> sparse.sparray:
     """A norm in which a change of shape dies out within the face's `fades`, but a slide within it spreads widely.
 
     Each part is `(1 - length² Δ)²`, whose solutions decay without overshoot. If `isotropic`, faces that move along
@@ -53,21 +55,21 @@ def energy(nets: Nets, sheets: dict[int, Sheet], fades: dict[int, float], isotro
     """
     blocks = []
     for number, space in nets.spaces.items():
-        sheet, fade = sheets[number], fades[number]
+        net_face, fade = net_faces[number], fades[number]
         u, v = (
             [axis.gram(order) * speed ** (1 - 2 * order) for order in range(3)]
-            for axis, speed in zip(space.axes, sheet.speeds, strict=True)
+            for axis, speed in zip(space.axes, net_face.speeds, strict=True)
         )
         mass = sparse.kron(u[0], v[0])
         stretch = sparse.kron(u[1], v[0]) + sparse.kron(u[0], v[1])
         bending = sparse.kron(u[2], v[0]) + 2 * sparse.kron(u[1], v[1]) + sparse.kron(u[0], v[2])
-        spread = sheet.lengths.max() / 2
+        spread = net_face.lengths.max() / 2
         wide = componentwise(bending + 2 * stretch / spread**2 + mass / spread**4)
         short = 2 * stretch / fade**2 + mass / fade**4
-        if isotropic and len(sheet.item.axes) > 1:
+        if isotropic and len(net_face.item.axes) > 1:
             blocks.append(wide + componentwise(short))
         else:
-            normal = componentwise(sparse.eye_array(space.size), sheet.face.normals(space.greville)[:, None])
+            normal = componentwise(sparse.eye_array(space.size), net_face.face.normals(space.greville)[:, None])
             blocks.append(wide + normal.T @ short @ normal)
     return sparse.block_diag(blocks, format="csr")
 

@@ -10,7 +10,7 @@ from dolfinx_beztet.cad import Face
 from dolfinx_beztet.cad.splines.sweeps import Sweep, flatten
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.nets.borders import Border
-from dolfinx_beztet.design.nets.sheets import MOST_CONTROL_POINTS, Sheet
+from dolfinx_beztet.design.nets.net_face import MOST_CONTROL_POINTS, NetFace
 from dolfinx_beztet.design.nets.symmetry import Mirror, Symmetry
 
 
@@ -53,19 +53,19 @@ def bells(points: np.ndarray, centres: np.ndarray, width: float, weights: np.nda
 
 
 def create_scatters(
-    groups: list[list[Sheet]], borders: list[Border], symmetries: list[Symmetry], mirrors: dict[int, Mirror]
+    groups: list[list[NetFace]], borders: list[Border], symmetries: list[Symmetry], mirrors: dict[int, Mirror]
 ) -> list[Scatter]:
     """The nets of groups that move in one manner. `mirrors` are the part's own planes of symmetry, by face."""
     item, sweep = groups[0][0].item, groups[0][0].item.sweep
-    group_of = {sheet.number: place for place, group in enumerate(groups) for sheet in group}
+    group_of = {net_face.number: place for place, group in enumerate(groups) for net_face in group}
     found: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
     for place, group in enumerate(groups):
         if place in found:
             continue
         first = group[0].number
-        points = np.vstack([sheet.samples.points for sheet in group])
-        normals = np.vstack([sheet.samples.normals for sheet in group])
-        areas = np.concatenate([sheet.samples.areas for sheet in group])
+        points = np.vstack([net_face.samples.points for net_face in group])
+        normals = np.vstack([net_face.samples.normals for net_face in group])
+        areas = np.concatenate([net_face.samples.areas for net_face in group])
         if sweep is not None:
             points, normals = sweep.flatten(points), sweep.to_profile(points, normals)
         if item.pattern is None:
@@ -82,7 +82,7 @@ def create_scatters(
 
     scatters = []
     for place, group in enumerate(groups):
-        faces = {sheet.number: sheet.face for sheet in group}
+        faces = {net_face.number: net_face.face for net_face in group}
         positions, normals = (np.vstack(arrays) for arrays in zip(*found[place], strict=True))
         sides = [(border.edge, side) for border in borders for side in border.sides if side.face in faces]
         square = {face for edge, side in sides for face in edge.faces if side.level[~side.held].any()}
@@ -90,7 +90,7 @@ def create_scatters(
         for face in sorted(square & mirrors.keys()):  # an image beyond the mirror levels the slope there
             centres = np.vstack([centres, flatten(mirrors[face].points(centres), sweep)])
         # As wide as a B-spline of the same degree, and a little more: the centres are not on a grid.
-        width = 1.1 * _spacing(group) * np.sqrt((max(sheet.item.degree for sheet in group) + 1) / 12)
+        width = 1.1 * _spacing(group) * np.sqrt((max(net_face.item.degree for net_face in group) + 1) / 12)
         held = np.zeros(len(positions), dtype=bool)
         if item.extrusion is not None:  # a held point holds its whole line
             pins = np.vstack([faces[side.face].evaluate(side.uv)[side.held] for _, side in sides])
@@ -99,13 +99,13 @@ def create_scatters(
     return scatters
 
 
-def _spacing(group: list[Sheet]) -> float:
+def _spacing(group: list[NetFace]) -> float:
     """The finest that is asked for. By default, about as many points as the faces' own nets would have."""
-    spacing = min(sheet.spacing for sheet in group)
-    if any(sheet.item.spacing is not None for sheet in group):
+    spacing = min(net_face.spacing for net_face in group)
+    if any(net_face.item.spacing is not None for net_face in group):
         return spacing
-    steps = [np.sqrt(sheet.steps.prod()) if sheet.item.sweep is None else sheet.step for sheet in group]
-    mean = 1 / np.average(np.reciprocal(steps), weights=[sheet.face.area for sheet in group])
+    steps = [np.sqrt(net_face.steps.prod()) if net_face.item.sweep is None else net_face.step for net_face in group]
+    mean = 1 / np.average(np.reciprocal(steps), weights=[net_face.face.area for net_face in group])
     return float(np.clip(mean, min(spacing / 2, max(steps)), spacing))
 
 
@@ -132,7 +132,7 @@ def _folded(images: np.ndarray) -> np.ndarray:
 
 
 def _spread(
-    group: list[Sheet], points: np.ndarray, normals: np.ndarray, areas: np.ndarray
+    group: list[NetFace], points: np.ndarray, normals: np.ndarray, areas: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Points about one spacing apart among these samples of a group, and the normals near them."""
     spacing = _spacing(group)
@@ -141,7 +141,7 @@ def _spread(
         chosen.append(int(np.argmax(distances > distances.max() * (1 - 1e-6))))  # rounding must not break a tie
         distances = np.minimum(distances, np.linalg.norm(points - points[chosen[-1]], axis=1) / spacing)
         if len(chosen) > MOST_CONTROL_POINTS:
-            faces = [sheet.number for sheet in group]
+            faces = [net_face.number for net_face in group]
             raise InputError(f"Faces {faces} would get over {MOST_CONTROL_POINTS} control points. Raise `spacing`.")
     centres = points[chosen]
     for _ in range(8):  # each moves to the middle of its share of the surface

@@ -11,7 +11,7 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.counting import components
 from dolfinx_beztet.design.nets.borders import Border
-from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.design.nets.net_face import NetFace
 from dolfinx_beztet.design.obstacles import faces_text
 from dolfinx_beztet.statement.designs.items import FaceDesign
 from dolfinx_beztet.statement.designs.rules import Pattern
@@ -64,20 +64,20 @@ class Turn:
 type Symmetry = Mirror | Turn
 
 
-def find_symmetries(part: Part, sheets: list[Sheet], borders: list[Border]) -> list[Symmetry]:
+def find_symmetries(part: Part, net_faces: list[NetFace], borders: list[Border]) -> list[Symmetry]:
     """The mirrors and then the turn of faces that move in one manner, except those that are implied."""
-    item, found = sheets[0].item, []
+    item, found = net_faces[0].item, []
     symmetries: list[Symmetry] = [Mirror(normal, offset) for normal, offset in item.planes]
     if item.pattern is not None:
         symmetries.append(Turn(item.pattern))
     for symmetry in symmetries:
         lacking = []
-        for sheet in sheets:
-            points = sheet.samples.points
-            hosts = find_hosts(symmetry.points(points[:: 1 + len(points) // 50]), sheets, host_tolerance(part))[0]
-            symmetry.faces[sheet.number] = int(hosts[0])
+        for net_face in net_faces:
+            points = net_face.samples.points
+            hosts = find_hosts(symmetry.points(points[:: 1 + len(points) // 50]), net_faces, host_tolerance(part))[0]
+            symmetry.faces[net_face.number] = int(hosts[0])
             if not hosts.all():
-                lacking.append(sheet.number)
+                lacking.append(net_face.number)
         if lacking:
             raise asymmetry(item, symmetry, f"the {_image(symmetry)} of {faces_text(lacking)} does not lie on them")
         if not _is_implied(symmetry, item):
@@ -161,10 +161,10 @@ def _is_implied(symmetry: Symmetry, item: FaceDesign) -> bool:
     return item.extrusion is not None and bool(abs(item.extrusion @ symmetry.normal) >= 0.5)
 
 
-def find_hosts(points: np.ndarray, sheets: Sequence[Sheet], tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+def find_hosts(points: np.ndarray, net_faces: Sequence[NetFace], tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     """The design face that each point lies on, or 0; and its (u, v) there."""
     hosts, places = np.zeros(len(points), dtype=int), np.zeros((len(points), 2))
-    for face in (sheet.face for sheet in sheets):
+    for face in (net_face.face for net_face in net_faces):
         near = np.flatnonzero((np.abs(points - np.clip(points, *face.bounds)) < tolerance).all(axis=1))
         if len(near):
             uv = face.invert(points[near])

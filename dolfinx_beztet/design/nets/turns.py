@@ -8,12 +8,12 @@ from scipy import sparse
 from dolfinx_beztet.cad.splines.bases import Nets, componentwise, grid
 from dolfinx_beztet.cad.splines.sweeps import Revolution, has_angle
 from dolfinx_beztet.design.nets.borders import USEFUL, Border, Side
-from dolfinx_beztet.design.nets.sheets import Sheet
+from dolfinx_beztet.design.nets.net_face import NetFace
 from dolfinx_beztet.design.nets.symmetry import Turn, find_hosts
 
 
 def turn_rows(
-    nets: Nets, sheets: dict[int, Sheet], borders: list[Border], tolerance: float
+    nets: Nets, net_faces: dict[int, NetFace], borders: list[Border], tolerance: float
 ) -> tuple[list[sparse.sparray], list[sparse.sparray]]:
     """The constraints on faces round an axis, and those on the others. Within the `tolerance` a point is on a face.
 
@@ -22,50 +22,54 @@ def turn_rows(
     sides = [side for border in borders if not border.joined for side in border.sides]
     rows: list[sparse.sparray] = []
     on_copies: list[sparse.sparray] = []
-    for sheet in sheets.values():
-        alike = [other for other in sheets.values() if other.item.manner == sheet.item.manner]
-        if (axis := sheet.item.revolution) is not None:
-            may_twist = any(_twists(sheets[side.face], side, axis) for side in sides if sheets[side.face] in alike)
-            rows += _revolved(nets, sheet, axis, may_twist)
-        elif (pattern := sheet.item.pattern) is not None:
-            found = rows if has_angle(sheet.face, pattern.axis) else on_copies
-            found += _repeated(nets, sheet, Turn(pattern), alike, tolerance)
+    for net_face in net_faces.values():
+        alike = [other for other in net_faces.values() if other.item.manner == net_face.item.manner]
+        if (axis := net_face.item.revolution) is not None:
+            may_twist = any(
+                _twists(net_faces[side.face], side, axis) for side in sides if net_faces[side.face] in alike
+            )
+            rows += _revolved(nets, net_face, axis, may_twist)
+        elif (pattern := net_face.item.pattern) is not None:
+            found = rows if has_angle(net_face.face, pattern.axis) else on_copies
+            found += _repeated(nets, net_face, Turn(pattern), alike, tolerance)
     return rows, on_copies
 
 
-def _twists(sheet: Sheet, side: Side, axis: Revolution) -> bool:
+def _twists(net_face: NetFace, side: Side, axis: Revolution) -> bool:
     """Whether an edge can follow its neighbour only by also going round the axis, as that of a cross hole must."""
-    points, normals = sheet.face.evaluate(side.uv), sheet.face.normals(side.uv)
+    points, normals = net_face.face.evaluate(side.uv), net_face.face.normals(side.uv)
     onward = axis.tangents(points)
     # Of the ways that the neighbour allows, those that have no part onward.
     slide = np.einsum("kij,kj->ki", side.free, onward)
     shares = (slide**2).sum(axis=1)
     level = side.free - slide[:, :, None] * slide[:, None] / np.where(shares > 1e-8, shares, np.inf)[:, None, None]
-    is_useful = np.linalg.norm(level @ sheet.intents(normals), axis=1).max(axis=1) > USEFUL
+    is_useful = np.linalg.norm(level @ net_face.intents(normals), axis=1).max(axis=1) > USEFUL
     return bool((~side.held & ~is_useful).any())
 
 
-def _revolved(nets: Nets, sheet: Sheet, axis: Revolution, may_twist: bool) -> list[sparse.sparray]:
+def _revolved(nets: Nets, net_face: NetFace, axis: Revolution, may_twist: bool) -> list[sparse.sparray]:
     """The radial and the axial part are the same at every u. Onward motion changes no shape, so it may vary."""
-    around, profile = nets.spaces[sheet.number].axes
+    around, profile = nets.spaces[net_face.number].axes
     # A field that may twist could also bulge between as few points as it has functions.
     u, v = around.subdivided(2) if may_twist else around.greville, profile.greville
-    bearings = sheet.face.evaluate(grid(u, sheet.face.uv_bounds[:, 1].mean(keepdims=True)))
+    bearings = net_face.face.evaluate(grid(u, net_face.face.uv_bounds[:, 1].mean(keepdims=True)))
     frames = np.stack([axis.from_profile(bearings, direction) for direction in axis.frame], axis=1)
-    frames, basis = frames.repeat(len(v), axis=0), nets.basis(sheet.number, grid(u, v))
+    frames, basis = frames.repeat(len(v), axis=0), nets.basis(net_face.number, grid(u, v))
     radial, onward, axial = (componentwise(basis, frames[:, [k]]) for k in range(3))
     rows = [part[len(v) :] - part[: -len(v)] for part in (radial, axial)]
     return rows if may_twist else [*rows, onward]
 
 
-def _repeated(nets: Nets, sheet: Sheet, turn: Turn, hosts: Sequence[Sheet], tolerance: float) -> list[sparse.sparray]:
+def _repeated(
+    nets: Nets, net_face: NetFace, turn: Turn, hosts: Sequence[NetFace], tolerance: float
+) -> list[sparse.sparray]:
     """Each point's image moves as the point does, turned."""
-    u, v = (each.subdivided(2 if each.degree > 1 else 4) for each in nets.spaces[sheet.number].axes)
+    u, v = (each.subdivided(2 if each.degree > 1 else 4) for each in nets.spaces[net_face.number].axes)
     uv = grid((u[1:] + u[:-1]) / 2, (v[1:] + v[:-1]) / 2)
-    uv = uv[sheet.face.contains(uv)]
-    faces, images = find_hosts(turn.points(sheet.face.evaluate(uv)), hosts, tolerance)
+    uv = uv[net_face.face.contains(uv)]
+    faces, images = find_hosts(turn.points(net_face.face.evaluate(uv)), hosts, tolerance)
     return [
         componentwise(nets.basis(face, images[faces == face]))
-        - componentwise(nets.basis(sheet.number, uv[faces == face]), turn.rotation)
+        - componentwise(nets.basis(net_face.number, uv[faces == face]), turn.rotation)
         for face in np.unique(faces[faces > 0]).tolist()
     ]

@@ -12,8 +12,8 @@ from dolfinx_beztet.design.obstacles.obstacle import (
     faces_text,
     patches_of,
 )
-from dolfinx_beztet.design.obstacles.shadows import shadow_obstacles
 from dolfinx_beztet.design.obstacles.surroundings import Surroundings
+from dolfinx_beztet.design.obstacles.undercuts import undercut_obstacles
 from dolfinx_beztet.design.obstacles.widths import NeighbourWidths
 
 __all__ = [
@@ -29,5 +29,5 @@ __all__ = [
     "draft_obstacles",
     "faces_text",
     "patches_of",
-    "shadow_obstacles",
+    "undercut_obstacles",
 ]

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from dolfinx_beztet.cad.splines.bases import componentwise
 from dolfinx_beztet.design.obstacles.obstacle import FAR, SLACK, LinearObstacle, faces_text
-from dolfinx_beztet.design.surface.skin import cross
+from dolfinx_beztet.design.surface.triangulation import cross
 from dolfinx_beztet.design.surface.validity import Outlines
 from dolfinx_beztet.design.vectors import normalised
 
@@ -18,8 +18,8 @@ class NeighbourWidths(LinearObstacle):
     """Each width keeps the share `squeeze` of what it was. Opposite points are paired as they lie at `controls`."""
 
     def __init__(self, outlines: Outlines, controls: np.ndarray, squeeze: float) -> None:
-        skin, count = outlines.skin, len(outlines.faces)
-        places = outlines.moved(skin.moved(controls))
+        triangulation, count = outlines.triangulation, len(outlines.faces)
+        places = outlines.moved(triangulation.moved(controls))
         across, along = _across(outlines, places), _along(outlines)
         ends, directions, first_directions = (
             sparse.vstack([across[0], along[0]], format="csr"),
@@ -28,14 +28,14 @@ class NeighbourWidths(LinearObstacle):
         )
         spans = ends @ outlines.places.reshape(-1, 2)
         first_widths = np.abs((spans * first_directions).sum(axis=1))
-        is_measured = first_widths > _NOISE * skin.motion.part.diagonal
+        is_measured = first_widths > _NOISE * triangulation.motion.part.diagonal
         least = squeeze * first_widths
         scales = np.divide(1, SLACK * least, out=np.zeros(len(least)), where=is_measured)
 
         picks = sparse.csr_array(
-            (np.ones(2 * count), (np.arange(2 * count), outlines.nodes.ravel())), (2 * count, len(skin.points))
+            (np.ones(2 * count), (np.arange(2 * count), outlines.nodes.ravel())), (2 * count, len(triangulation.points))
         )
-        to_places = componentwise(picks, outlines.rates.reshape(-1, 2, 3)) @ skin.shifts
+        to_places = componentwise(picks, outlines.rates.reshape(-1, 2, 3)) @ triangulation.shifts
         pulls = -scales[:, None] * directions
         by_axis = [(ends * pulls[:, [axis]]).tocsr() @ to_places[axis::2] for axis in (0, 1)]
         offsets = np.where(is_measured, scales * (least - (spans * directions).sum(axis=1)), FAR)

@@ -7,7 +7,7 @@ from dolfinx_beztet.cad.rebuild.motion import FaceMotion, SplineMotion
 from dolfinx_beztet.cad.splines.bases import grid
 from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.design.surface.boxes import Tree, overlaps
-from dolfinx_beztet.design.surface.skin import Skin, cross, pierce, windings
+from dolfinx_beztet.design.surface.triangulation import Triangulation, cross, pierce, windings
 
 _LEAST = 0.01  # the share of its area or length that must be left of a piece of a face or edge
 _CURE = "Take a shorter step, or narrow the design's range."
@@ -19,12 +19,12 @@ class Folds:
     At each of its `points`, `duals` read the displacement's `slopes` by u and by v as a strain within the face.
     """
 
-    def __init__(self, motion: SplineMotion, skin: Skin) -> None:
+    def __init__(self, motion: SplineMotion, triangulation: Triangulation) -> None:
         parts = []
         for number, space in motion.nets.spaces.items():
-            face, outline = motion.part.face(number), skin.outlines[number]
+            face, outline = motion.part.face(number), triangulation.outlines[number]
             uv = grid(*(axis.subdivided(max(2, -(-2 * axis.size // len(axis.breaks)))) for axis in space.axes))
-            uv = np.vstack([uv[face.contains(uv)], skin.uv[skin.node_faces == number], outline.uv])
+            uv = np.vstack([uv[face.contains(uv)], triangulation.uv[triangulation.node_faces == number], outline.uv])
             _, by_u, by_v = face.derivatives(uv)
             areas = np.linalg.norm(np.cross(by_u, by_v), axis=1)
             regular = areas > 1e-3 * areas.mean()
@@ -53,31 +53,31 @@ class Folds:
 class Outlines:
     """The edges of each face that is trimmed anew keep their direction, do not cross, and stay in their loops.
 
-    Each segment has its face and its edge, and both its ends have a node of the skin, a name that joined ends share,
-    a place in the unrolled face, and the `rates` at which a shift changes that place.
+    Each segment has its face and its edge. Both its ends have a node of the triangulation, a name that joined ends
+    share, a place in the unrolled face, and the `rates` at which a shift changes that place.
     """
 
-    def __init__(self, motion: FaceMotion, skin: Skin) -> None:
+    def __init__(self, motion: FaceMotion, triangulation: Triangulation) -> None:
         parts = []
         for number in sorted(motion.trimmed_faces):
-            face, outline = motion.part.face(number), skin.outlines[number]
-            nodes = skin.first_node[number] + outline.segments.T
+            face, outline = motion.part.face(number), triangulation.outlines[number]
+            nodes = triangulation.first_node[number] + outline.segments.T
             if face.plane is None:  # unrolled
                 rates = np.linalg.pinv(np.stack(face.derivatives(outline.uv)[1:], axis=2))[outline.segments.T]
                 scale = 1 / np.linalg.norm(rates, axis=3).mean(axis=(0, 1))
                 places, rates = outline.uv[outline.segments.T] * scale, rates * scale[:, None]
             else:
-                places = skin.points[nodes] @ face.slide_directions.T
+                places = triangulation.points[nodes] @ face.slide_directions.T
                 rates = np.broadcast_to(face.slide_directions, (*nodes.shape, 2, 3))
             names = np.where(
-                outline.vertices < 0, skin.first_node[number] + np.arange(len(outline.t)), ~outline.vertices
+                outline.vertices < 0, triangulation.first_node[number] + np.arange(len(outline.t)), ~outline.vertices
             )
             labels = np.stack([np.full(len(outline.t), number), outline.edges, outline.loops])[
                 :, outline.segments[:, 0]
             ]
             parts.append((nodes, places, rates, names[outline.segments.T], labels))
         nodes, self.places, self.rates, self.names, labels = (np.concatenate(p, 1) for p in zip(*parts, strict=True))
-        self.skin, self.nodes, (self.faces, self.edges, loops) = skin, nodes, labels
+        self.triangulation, self.nodes, (self.faces, self.edges, loops) = triangulation, nodes, labels
         self.straight = np.isin(self.edges, list(motion.moving_edges - motion.borders))
         self._heads = np.unique(np.column_stack([self.faces, loops]), axis=0, return_index=True)[1]
         self._around = (self.faces[self._heads, None] == self.faces) & (loops[self._heads, None] != loops)
@@ -87,8 +87,8 @@ class Outlines:
         self._nesting = self._nested(self.places)
 
     def moved(self, nodes: np.ndarray) -> np.ndarray:
-        """The places (2, segments, 2) for the skin's moved nodes."""
-        return self.places + np.einsum("ekij,ekj->eki", self.rates, (nodes - self.skin.points)[self.nodes])
+        """The places (2, segments, 2) for the triangulation's moved nodes."""
+        return self.places + np.einsum("ekij,ekj->eki", self.rates, (nodes - self.triangulation.points)[self.nodes])
 
     def __call__(self, nodes: np.ndarray) -> None:
         places = self.moved(nodes)
@@ -124,48 +124,50 @@ class Collisions:
     Pieces that face the same way are skipped: before they could meet, one would have met a piece that faces it.
     """
 
-    def __init__(self, skin: Skin) -> None:
-        self._skin, motion = skin, skin.motion
-        moves, trimmed = (np.isin(skin.node_faces, list(faces)) for faces in (motion.faces, motion.trimmed_faces))
-        self._sides = skin.sides()
-        normals = skin.normals * ~trimmed[:, None]  # their triangles may turn over
-        side_moves, triangle_moves = moves[self._sides[:, 0]], moves[skin.triangles[:, 0]]
+    def __init__(self, triangulation: Triangulation) -> None:
+        self._triangulation, motion = triangulation, triangulation.motion
+        moves, trimmed = (
+            np.isin(triangulation.node_faces, list(faces)) for faces in (motion.faces, motion.trimmed_faces)
+        )
+        self._sides = triangulation.sides()
+        normals = triangulation.normals * ~trimmed[:, None]  # their triangles may turn over
+        side_moves, triangle_moves = moves[self._sides[:, 0]], moves[triangulation.triangles[:, 0]]
         self._searches = []
         for chosen in ((side_moves, triangle_moves | True), (~side_moves, triangle_moves)):
             if chosen[0].any():
-                things = [self._sides[chosen[0]].T, skin.triangles[chosen[1]].T]
+                things = [self._sides[chosen[0]].T, triangulation.triangles[chosen[1]].T]
                 facing = [normals[nodes].mean(axis=0) for nodes in things]
                 facing = [n / np.maximum(np.linalg.norm(n, axis=1, keepdims=True), 1e-9) for n in facing]
                 first, second = (
-                    Tree(np.hstack([skin.points[nodes].mean(axis=0) / motion.part.diagonal, n / 4]))
+                    Tree(np.hstack([triangulation.points[nodes].mean(axis=0) / motion.part.diagonal, n / 4]))
                     for nodes, n in zip(things, facing, strict=True)
                 )
                 cones = first.fit(facing[0][None]), second.fit(facing[1][None])
                 self._searches.append((things, (first, second), cones, np.flatnonzero(chosen[0])))
-        self._known = self._hits(skin.points)  # chords that cut a thin wall
+        self._known = self._hits(triangulation.points)  # chords that cut a thin wall
 
     def __call__(self, nodes: np.ndarray) -> None:
         for hit in np.setdiff1d(self._hits(nodes), self._known):
-            side, other = divmod(hit, self._skin.touches.shape[1])
+            side, other = divmod(hit, self._triangulation.touches.shape[1])
             node = self._sides[side, 0]
-            face = self._skin.node_faces[node]
+            face = self._triangulation.node_faces[node]
             target = "itself" if face == other else f"face {other}"
             raise ShapeError(f"Face {face} runs into {target} near {place_text(nodes[node])}. {_CURE}")
 
     def _hits(self, nodes: np.ndarray) -> np.ndarray:
         """A code for each side and face that it passes through."""
-        skin, codes, signs = self._skin, [], []
+        triangulation, codes, signs = self._triangulation, [], []
         # On regular parts sides run exactly through the sides of triangles; a skew nudge breaks such ties.
-        nudged = nodes + 1e-9 * skin.motion.part.diagonal * np.array([0.31, 0.57, 0.76])
+        nudged = nodes + 1e-9 * triangulation.motion.part.diagonal * np.array([0.31, 0.57, 0.76])
         for (sides, triangles), trees, cones, numbers in self._searches:
             i, j = overlaps(trees, (trees[0].fit(nodes[sides]), trees[1].fit(nodes[triangles])), cones)
-            faces = skin.node_faces[triangles[0, j]]
-            apart = ~skin.touches[sides[:, i], faces].any(axis=0)
+            faces = triangulation.node_faces[triangles[0, j]]
+            apart = ~triangulation.touches[sides[:, i], faces].any(axis=0)
             i, j, faces = i[apart], j[apart], faces[apart]
             starts, ends = nudged[sides[:, i]]
             shares, weights, senses = pierce(starts, ends - starts, nodes[triangles[:, j]])
             through = (shares > 0) & (shares < 1) & (weights > 0).all(axis=0)
-            codes.append((numbers[i] * skin.touches.shape[1] + faces)[through])
+            codes.append((numbers[i] * triangulation.touches.shape[1] + faces)[through])
             signs.append(senses[through])
         distinct, places = np.unique(np.concatenate(codes), return_inverse=True)
         return distinct[np.bincount(places, np.concatenate(signs)) != 0]
@@ -174,12 +176,12 @@ class Collisions:
 class Voids:
     """Each shell stays on its side of the others, even if it has jumped clear through one."""
 
-    def __init__(self, skin: Skin) -> None:
-        shells = [[face for face, _ in uses] for uses in skin.motion.topology.shells()]
+    def __init__(self, triangulation: Triangulation) -> None:
+        shells = [[face for face, _ in uses] for uses in triangulation.motion.topology.shells()]
         self._faces = [faces[0] for faces in shells]
-        self._heads = [skin.first_node[face] for face in self._faces]
-        self._others = [skin.triangles[~np.isin(skin.faces, faces)].T for faces in shells]
-        self._nesting = self._nested(skin.points)
+        self._heads = [triangulation.first_node[face] for face in self._faces]
+        self._others = [triangulation.triangles[~np.isin(triangulation.faces, faces)].T for faces in shells]
+        self._nesting = self._nested(triangulation.points)
 
     def __call__(self, nodes: np.ndarray) -> None:
         for shell in np.flatnonzero(np.abs(self._nested(nodes) - self._nesting) > 0.5):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dolfinx_beztet.design.surface.boxes import Levels, Tree, search
-from dolfinx_beztet.design.surface.skin import Skin, pierce
+from dolfinx_beztet.design.surface.triangulation import Triangulation, pierce
 from dolfinx_beztet.design.vectors import dots, normalised
 
 _GRAZING = 0.2  # the sine to a face below which Newton's method is not trusted
@@ -36,22 +36,24 @@ class Hits:
 
 
 class Caster:
-    """Follows the rays that have one of the faces `on` at either end: first on the skin, then on the true surface."""
+    """Follows the rays that have one of the faces `on` at either end: on the triangles, then on the true surface."""
 
-    def __init__(self, skin: Skin, on: list[int]) -> None:
-        self._skin, self._motion, part = skin, skin.motion, skin.motion.part
+    def __init__(self, triangulation: Triangulation, on: list[int]) -> None:
+        self._triangulation, self._motion, part = triangulation, triangulation.motion, triangulation.motion.part
         self._on = np.isin(np.arange(len(part.faces) + 1), on)
-        self._tree = Tree(skin.points[skin.triangles].mean(axis=1))
-        self._trimmed = np.isin(skin.faces, list(self._motion.trimmed_faces))
+        self._tree = Tree(triangulation.points[triangulation.triangles].mean(axis=1))
+        self._trimmed = np.isin(triangulation.faces, list(self._motion.trimmed_faces))
 
     def __call__(self, controls: np.ndarray, faces: np.ndarray, starts: np.ndarray, vectors: np.ndarray) -> Hits:
         """Where rays from points of `faces`, along unit vectors, leave the material."""
-        skin, nodes = self._skin, self._skin.moved(controls)
-        levels = self._tree.fit(nodes[skin.triangles.T])
-        own = nodes[self._on[skin.node_faces]]
+        triangulation, nodes = self._triangulation, self._triangulation.moved(controls)
+        levels = self._tree.fit(nodes[triangulation.triangles.T])
+        own = nodes[self._on[triangulation.node_faces]]
         box = np.stack([own.min(axis=0), -own.max(axis=0)])[..., None]
         aimed = np.flatnonzero(self._on[faces] | self._slabs(starts, vectors)(np.arange(len(faces)), box))
-        return self.onto(controls, starts, vectors, *self._on_skin(nodes, levels, faces, starts, vectors, aimed))
+        return self.onto(
+            controls, starts, vectors, *self._on_triangulation(nodes, levels, faces, starts, vectors, aimed)
+        )
 
     def onto(
         self,
@@ -84,7 +86,7 @@ class Caster:
 
         return meets
 
-    def _on_skin(
+    def _on_triangulation(
         self,
         nodes: np.ndarray,
         levels: Levels,
@@ -94,24 +96,28 @@ class Caster:
         rays: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Those of the rays that have a face of `on` at either end, and the face and (u, v) at which each leaves it."""
-        skin = self._skin
+        triangulation = self._triangulation
         places, triangles = search(self._tree, levels, len(rays), self._slabs(starts[rays], vectors[rays]))
         rays, triangles, weights = self._first_exits(nodes, starts, vectors, rays[places], triangles)
-        targets = skin.faces[triangles]
+        targets = triangulation.faces[triangles]
         wall = self._on[faces[rays]] | self._on[targets]
-        return rays[wall], targets[wall], np.einsum("ck,kci->ki", weights, skin.uv[skin.triangles[triangles]])[wall]
+        return (
+            rays[wall],
+            targets[wall],
+            np.einsum("ck,kci->ki", weights, triangulation.uv[triangulation.triangles[triangles]])[wall],
+        )
 
     def _first_exits(
         self, nodes: np.ndarray, starts: np.ndarray, vectors: np.ndarray, rays: np.ndarray, triangles: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of candidate pairs, those where each ray first leaves the skin, with the corners' weights."""
-        skin, corners = self._skin, self._skin.triangles[triangles].T
+        """Of candidate pairs, those where each ray first leaves the triangulation, with the corners' weights."""
+        triangulation, corners = self._triangulation, self._triangulation.triangles[triangles].T
         nudge = 1e-10 * self._motion.part.diagonal * np.array([0.31, 0.57, 0.76])  # off the sides of triangles
         lengths, weights, senses = pierce(starts[rays] + nudge, vectors[rays], nodes[corners])
-        facing = np.einsum("cki,ki->k", skin.normals[corners], vectors[rays])
+        facing = np.einsum("cki,ki->k", triangulation.normals[corners], vectors[rays])
         leaves = np.where(self._trimmed[triangles], facing, senses) > 0
         found = np.flatnonzero(leaves & (lengths > 0) & (weights > 0).all(axis=0))
-        pairs = np.unique(rays[found] * len(self._on) + skin.faces[triangles[found]], return_inverse=True)[1]
+        pairs = np.unique(rays[found] * len(self._on) + triangulation.faces[triangles[found]], return_inverse=True)[1]
         found = found[np.bincount(pairs, senses[found])[pairs] > 0]  # a triangle that has turned over cancels another
         found = found[np.argsort(lengths[found], kind="stable")]
         found = found[np.unique(rays[found], return_index=True)[1]]

@@ -11,7 +11,7 @@ from scipy import sparse
 from dolfinx_beztet.cad import Edge, Part
 from dolfinx_beztet.design.counting import round_up
 from dolfinx_beztet.design.surface.jets import Jets
-from dolfinx_beztet.design.surface.skin import Skin
+from dolfinx_beztet.design.surface.triangulation import Triangulation
 from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.design.walls.casting import Caster, Hits
 from dolfinx_beztet.design.walls.rays import INSET, Rays
@@ -21,18 +21,18 @@ _STEP = np.radians(7.5)  # between the rays of a fan
 _FINER = np.linspace(-_STEP, _STEP, 17)  # round the shortest of them
 
 
-def edge_rays(skin: Skin, on: Collection[int], spacing: float) -> Iterator[Rays]:
+def edge_rays(triangulation: Triangulation, on: Collection[int], spacing: float) -> Iterator[Rays]:
     """Each ray that is shorter than its neighbours in its fan, from points at most `spacing` apart.
 
     They move with their edges, and keep the directions that they have at the start.
     """
-    part = skin.motion.part
+    part = triangulation.motion.part
     for edge in (edge for edge in part.edges if edge.is_degenerate):
         normals = _normals(part, edge, np.linspace(*edge.interval, 9)[1:-1])[0]
         axis = np.linalg.lstsq(normals, -np.ones(len(normals)), rcond=1e-3)[0]
-        yield _rays(skin, on, edge, np.array(edge.interval[:1]), normalised(axis[None]))
+        yield _rays(triangulation, on, edge, np.array(edge.interval[:1]), normalised(axis[None]))
 
-    fans = _Fans(skin, spacing)
+    fans = _Fans(triangulation, spacing)
     angles = _STEP * np.arange(-6, 7)  # further from the middle, a ray would leave through one of the edge's faces
     lengths = fans.lengths(np.arange(len(fans.t)), angles[None])
     rows, columns = np.nonzero((lengths[:, 1:-1] < lengths[:, :-2]) & (lengths[:, 1:-1] <= lengths[:, 2:]))
@@ -44,18 +44,18 @@ def edge_rays(skin: Skin, on: Collection[int], spacing: float) -> Iterator[Rays]
     is_neck[hits.rays] = np.abs(dots(hits.normals, fans.tangents[rows[hits.rays]])) < np.sin(PARALLEL)
     for number in np.unique(fans.edges[rows[is_neck]]).tolist():
         own = is_neck & (fans.edges[rows] == number)
-        yield _rays(skin, on, part.edge(number), fans.t[rows[own]], vectors[own])
+        yield _rays(triangulation, on, part.edge(number), fans.t[rows[own]], vectors[own])
 
 
 class _Fans:
     """At points `t` of `edges`: the directions between the two inward normals, by their angle from the middle."""
 
-    def __init__(self, skin: Skin, spacing: float) -> None:
-        part, self._still = skin.motion.part, np.zeros(skin.motion.modes.shape[0])
-        self._cast = Caster(skin, [face.number for face in part.faces])
+    def __init__(self, triangulation: Triangulation, spacing: float) -> None:
+        part, self._still = triangulation.motion.part, np.zeros(triangulation.motion.modes.shape[0])
+        self._cast = Caster(triangulation, [face.number for face in part.faces])
         found = []
         for edge in (edge for edge in part.edges if not edge.is_degenerate):
-            t = _parameters(skin, edge, spacing)
+            t = _parameters(triangulation, edge, spacing)
             found.append(
                 (np.tile([edge.number, edge.faces[0]], (len(t), 1)), t, edge.evaluate(t), *_normals(part, edge, t))
             )
@@ -83,8 +83,8 @@ class _Fans:
         return lengths
 
 
-def _parameters(skin: Skin, edge: Edge, spacing: float) -> np.ndarray:
-    nodes = int(np.count_nonzero(skin.outlines[edge.faces[0]].edges == edge.number))
+def _parameters(triangulation: Triangulation, edge: Edge, spacing: float) -> np.ndarray:
+    nodes = int(np.count_nonzero(triangulation.outlines[edge.faces[0]].edges == edge.number))
     count = max(nodes, int(round_up(np.array(edge.length / spacing))) + 1)
     return np.interp(np.linspace(INSET, 1 - INSET, count), [0, 1], edge.interval)
 
@@ -95,8 +95,8 @@ def _normals(part: Part, edge: Edge, t: np.ndarray) -> tuple[np.ndarray, np.ndar
     return sides[0], sides[-1]
 
 
-def _rays(skin: Skin, on: Collection[int], edge: Edge, t: np.ndarray, vectors: np.ndarray) -> Rays:
-    shifts = skin.motion.on_edge(edge.number, t)
+def _rays(triangulation: Triangulation, on: Collection[int], edge: Edge, t: np.ndarray, vectors: np.ndarray) -> Rays:
+    shifts = triangulation.motion.on_edge(edge.number, t)
     still = sparse.csr_array(shifts.shape)
     across = np.cross(vectors, np.eye(3)[np.abs(vectors).argmin(axis=1)])
     starts = Jets(np.array([edge.evaluate(t), across, np.cross(across, vectors)]), [shifts, still, still])

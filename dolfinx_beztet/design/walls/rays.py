@@ -8,7 +8,7 @@ from scipy import sparse
 
 from dolfinx_beztet.cad.splines.bases import componentwise, grid
 from dolfinx_beztet.design.surface.jets import Jets
-from dolfinx_beztet.design.surface.skin import Skin
+from dolfinx_beztet.design.surface.triangulation import Triangulation
 from dolfinx_beztet.design.vectors import normalised
 
 INSET = 1e-4  # of a triangle or an edge: a ray that starts on its border would graze the neighbour
@@ -44,36 +44,36 @@ class Rays:
         return -self.senses * normalised(np.cross(first, second))
 
 
-def normal_rays(skin: Skin, owners: np.ndarray, shares: np.ndarray) -> Rays:
-    """Along the normals at points of the skin's triangles `owners`, in rising order, given by the corners' `shares`."""
-    motion, faces = skin.motion, skin.faces[owners]
-    blend = skin.blend(owners, INSET + (1 - 3 * INSET) * shares)
-    uv = blend @ skin.uv
+def normal_rays(triangulation: Triangulation, owners: np.ndarray, shares: np.ndarray) -> Rays:
+    """Along the normals at points of the triangles `owners`, in rising order, given by the corners' `shares`."""
+    motion, faces = triangulation.motion, triangulation.faces[owners]
+    blend = triangulation.blend(owners, INSET + (1 - 3 * INSET) * shares)
+    uv = blend @ triangulation.uv
     starts = Jets.on_faces(motion, faces, uv)
     if (slides := np.isin(faces, list(motion.trimmed_faces))).any():  # such points follow the face's outline
         own = starts.shifts[0] * ~slides.repeat(3)[:, None]
-        starts.shifts[0] = sparse.csr_array(own + componentwise(blend * slides[:, None]) @ skin.shifts)
+        starts.shifts[0] = sparse.csr_array(own + componentwise(blend * slides[:, None]) @ triangulation.shifts)
     senses = np.array([face.sense for face in motion.part.faces])[faces - 1, None]
     return Rays(faces, uv, senses, starts, np.zeros(len(faces), dtype=bool))
 
 
-def all_over(skin: Skin, longest: float) -> tuple[np.ndarray, np.ndarray]:
+def all_over(triangulation: Triangulation, longest: float) -> tuple[np.ndarray, np.ndarray]:
     """Triangles and their corners' shares: for each node, and for the middle of each long side and fixed triangle."""
-    at_nodes, corners = np.divmod(np.unique(skin.triangles, return_index=True)[1], 3)
-    sides = np.sort(skin.triangles[:, [[1, 2], [2, 0], [0, 1]]], axis=2).reshape(-1, 2)
-    distinct = np.unique(sides @ [len(skin.uv), 1], return_index=True)[1]
-    is_long = np.linalg.norm(np.subtract(*skin.points[sides[distinct].T]), axis=1) > longest
+    at_nodes, corners = np.divmod(np.unique(triangulation.triangles, return_index=True)[1], 3)
+    sides = np.sort(triangulation.triangles[:, [[1, 2], [2, 0], [0, 1]]], axis=2).reshape(-1, 2)
+    distinct = np.unique(sides @ [len(triangulation.uv), 1], return_index=True)[1]
+    is_long = np.linalg.norm(np.subtract(*triangulation.points[sides[distinct].T]), axis=1) > longest
     on_sides, opposite = np.divmod(distinct[is_long], 3)
-    fixed = np.flatnonzero(~np.isin(skin.faces, list(skin.motion.faces)))
+    fixed = np.flatnonzero(~np.isin(triangulation.faces, list(triangulation.motion.faces)))
     owners = np.concatenate([at_nodes, on_sides, fixed])
     shares = np.vstack([np.eye(3)[corners], (1 - np.eye(3)[opposite]) / 2, np.full((len(fixed), 3), 1 / 3)])
     order = np.argsort(owners, kind="stable")
     return owners[order], shares[order]
 
 
-def bundle_around(skin: Skin, triangle: int) -> tuple[np.ndarray, np.ndarray]:
+def bundle_around(triangulation: Triangulation, triangle: int) -> tuple[np.ndarray, np.ndarray]:
     """As `all_over`, for many points in a triangle and in those that touch it."""
-    near = np.flatnonzero(np.isin(skin.triangles, skin.triangles[triangle]).any(axis=1))
+    near = np.flatnonzero(np.isin(triangulation.triangles, triangulation.triangles[triangle]).any(axis=1))
     pairs = grid(*2 * [np.arange(_BUNDLE + 1)])
     shares = np.column_stack([pairs, _BUNDLE - pairs.sum(axis=1)])[pairs.sum(axis=1) <= _BUNDLE] / _BUNDLE
     return near.repeat(len(shares)), np.tile(shares, (len(near), 1))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfinx_beztet.cad import Face
-from dolfinx_beztet.design.surface.skin import Skin
+from dolfinx_beztet.design.surface.triangulation import Triangulation
 from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.design.walls.casting import Hits
 from dolfinx_beztet.design.walls.rays import Rays
@@ -49,9 +49,9 @@ class Slants:
     tilting or rounding a face.
     """
 
-    def __init__(self, skin: Skin, rays: Rays, vectors: np.ndarray, hits: Hits) -> None:
-        self._part = skin.motion.part
-        touches = skin.touches[np.unique(skin.touches, axis=0, return_index=True)[1]].astype(float)
+    def __init__(self, triangulation: Triangulation, rays: Rays, vectors: np.ndarray, hits: Hits) -> None:
+        self._part = triangulation.motion.part
+        touches = triangulation.touches[np.unique(triangulation.touches, axis=0, return_index=True)[1]].astype(float)
         self._meet = touches.T @ touches > 0
         np.fill_diagonal(self._meet, False)
         opposite = hits[dots(hits.normals, vectors[hits.rays]) > _FADE[0]]

@@ -14,7 +14,7 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.bezier.nodes import cellwise, rational_maps
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.parallel import together
-from dolfinx_beztet.design import MeshNodes, SurfaceDesign
+from dolfinx_beztet.design import BoundaryDesign, MeshNodes
 from dolfinx_beztet.element import blending_matrix, entity_dimensions
 from dolfinx_beztet.linalg.compiler.jit import compile_form
 from dolfinx_beztet.linalg.linear import LinearSystem
@@ -35,7 +35,7 @@ class ElasticMotion:
     def __init__(
         self,
         bezier: BezierMesh,
-        design: SurfaceDesign,
+        design: BoundaryDesign,
         points: np.ndarray,
         variables: np.ndarray,
         scheme: MotionScheme,

@@ -108,7 +108,7 @@ class _Sliding(Stepper):
 
     def arrive(self, model: Model, scaled: ScaledProblem, jumped: bool) -> None:
         self._model, self._scaled = model, scaled
-        floors = [gauge.obstacle(model.variables, limit.value) for limit, gauge in scaled.local.items()]
+        floors = [length.obstacle(model.variables, limit.value) for limit, length in scaled.local.items()]
         self._obstacles = model.problem.design.obstacles(model.variables).joined(floors)
         gradients = np.vstack([scaled.gradients, model.distortion_gradient() / self._most_distortion])
         self._sqp.arrive(model.variables, self._extended(scaled.values), gradients, self._obstacles, jumped)

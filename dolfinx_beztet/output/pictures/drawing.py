@@ -143,5 +143,5 @@ def _shade(surface: Snapshot, view: View, camera: np.ndarray, colours: np.ndarra
 
 
 def _save(figure: "Figure", path: Path) -> None:
-    with replacing(path) as draft:
-        figure.savefig(draft, format="png", dpi=130)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format="png", dpi=130)

@@ -16,7 +16,7 @@ _MEASURED_AT = 0.75  # of the outermost radius: where control points are a spaci
 
 
 @dataclass(frozen=True)
-class Drum(SplineBox):
+class CylindricalBox(SplineBox):
     """Its directions are those along the axis, round it and away from it; `frame` holds them at the angle 0.
 
     The second coordinate is the angle within a `sector`, as a length at `radius`. With `revolve` there is no
@@ -58,10 +58,10 @@ class Drum(SplineBox):
         return sparse.hstack([reduce(sparse.kron, [along, *ring]) for ring in rings], format="csr")
 
 
-def create_drum(
+def cylindrical_box(
     box: SplineBox, axis: Revolution, table: FaceDesign, points: np.ndarray, spacing: float, degree: int
-) -> Drum:
-    """The drum around points, with the first direction of a box, which is the axis. The angle 0 is on any mirror."""
+) -> CylindricalBox:
+    """Around points, with the first direction of `box`, which is the axis. The angle 0 is on any mirror."""
     radii = np.abs(axis.across(points))
     is_hollow = radii.min() > spacing / 4  # or the axis may pass between the points
     radius = _MEASURED_AT * radii.max()
@@ -75,7 +75,7 @@ def create_drum(
         is_mirrored = any(abs(normal @ axis.direction) < 0.5 for normal, _ in table.planes)
         on_mirror = [radius * sector / 2] * is_mirrored
     mirrors = box.mirrors[0], on_mirror, [] if is_hollow else [0.0]
-    return Drum(box.frame, (box.axes[0], around, outward), mirrors, axis, radius, sector)
+    return CylindricalBox(box.frame, (box.axes[0], around, outward), mirrors, axis, radius, sector)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from dolfinx_beztet.design.obstacles.gaps import Spans, triangle_normals
 from dolfinx_beztet.design.obstacles.obstacle import faces_text
-from dolfinx_beztet.design.surface.skin import Skin, windings
 from dolfinx_beztet.design.surface.triangles import Triangles
+from dolfinx_beztet.design.surface.triangulation import Triangulation, windings
 from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.statement.designs.items import FaceDesign
 
@@ -20,26 +20,37 @@ _CLEARANCE = 1e-6  # of the diagonal: how far outside the outline a ray starts
 _NOISE = 1e-4  # of the diagonal: a gap that the triangles do not resolve
 
 
-class Shadows(Spans):
+class Undercuts(Spans):
     """Seen along `direction`, each gap in the outline beside one of `faces` keeps a `share` of its width."""
 
     def __init__(
-        self, skin: Skin, controls: np.ndarray, direction: np.ndarray, faces: Collection[int], share: float
+        self,
+        triangulation: Triangulation,
+        controls: np.ndarray,
+        direction: np.ndarray,
+        faces: Collection[int],
+        share: float,
     ) -> None:
-        nodes, diagonal = skin.moved(controls), skin.motion.part.diagonal
+        nodes, diagonal = triangulation.moved(controls), triangulation.motion.part.diagonal
         plane = np.linalg.svd(direction[None])[2][1:]
         sideways = plane.T @ plane
-        owners = np.unique(skin.triangles, return_index=True)[1] // 3
-        sources = np.unique(skin.triangles)
-        is_trimmed = np.isin(skin.node_faces[sources], [*skin.motion.trimmed_faces])  # its triangles may turn over
-        normals = np.where(is_trimmed[:, None], skin.normals[sources], triangle_normals(nodes[skin.triangles[owners]]))
+        owners = np.unique(triangulation.triangles, return_index=True)[1] // 3
+        sources = np.unique(triangulation.triangles)
+        is_trimmed = np.isin(
+            triangulation.node_faces[sources], [*triangulation.motion.trimmed_faces]
+        )  # its triangles may turn over
+        normals = np.where(
+            is_trimmed[:, None],
+            triangulation.normals[sources],
+            triangle_normals(nodes[triangulation.triangles[owners]]),
+        )
         vectors = normalised(normals @ sideways)
         starts = nodes[sources] + _CLEARANCE * diagonal * vectors
         is_outer = dots(normals, vectors) > _LEVEL
-        is_outer[is_outer] = ~_is_covered(skin, nodes, starts[is_outer], direction, plane)
+        is_outer[is_outer] = ~_is_covered(triangulation, nodes, starts[is_outer], direction, plane)
         sources, starts, vectors = sources[is_outer], starts[is_outer], vectors[is_outer]
 
-        sides = skin.sides()
+        sides = triangulation.sides()
         a, b = nodes[sides.T] @ sideways
         # Each side stands up as a triangle, so that rays in the plane can be cast in space.
         rise = diagonal / 100 * direction
@@ -49,20 +60,20 @@ class Shadows(Spans):
         across *= np.sign(dots(across, vectors))[:, None]
         ends = sides[targets]
         weights = np.column_stack([1 - shares[:, 2], shares[:, 2], -np.ones(len(sources))])
-        ways = skin.combine(np.column_stack([ends, sources]), weights)
+        ways = triangulation.combine(np.column_stack([ends, sources]), weights)
 
-        pairs = skin.node_faces[np.column_stack([sources, ends[:, 0]])]
-        first_ways = ways @ skin.points @ sideways
+        pairs = triangulation.node_faces[np.column_stack([sources, ends[:, 0]])]
+        first_ways = ways @ triangulation.points @ sideways
         first_widths = np.maximum(dots(first_ways, across), 0.2 * np.linalg.norm(first_ways, axis=1))
         is_measured = (
             (targets >= 0)
             & (dots(across, vectors) > _GRAZING)
             & (first_widths > _NOISE * diagonal)
             & np.isin(pairs, list(faces)).any(axis=1)
-            & ~(skin.touches[sources, pairs[:, 1]] & (pairs[:, 0] != pairs[:, 1]))
+            & ~(triangulation.touches[sources, pairs[:, 1]] & (pairs[:, 0] != pairs[:, 1]))
         )
         least = np.where(is_measured, share * first_widths, np.nan)
-        super().__init__(skin, ways, across, least, skin.points[sources], pairs)
+        super().__init__(triangulation, ways, across, least, triangulation.points[sources], pairs)
 
     def explain(self, rows: np.ndarray) -> str:
         return (
@@ -71,26 +82,29 @@ class Shadows(Spans):
         )
 
 
-def shadow_obstacles(
-    skin: Skin, controls: np.ndarray, tables: Mapping[int, FaceDesign], squeeze: float
-) -> list[Shadows]:
+def undercut_obstacles(
+    triangulation: Triangulation, controls: np.ndarray, tables: Mapping[int, FaceDesign], squeeze: float
+) -> list[Undercuts]:
     """One for each direction of `draw` in the faces' `tables`. A gap between walls at one height binds first."""
     drawn: dict[tuple[float, ...], list[int]] = {}
     for face, table in tables.items():
         if (draft := table.draft) is not None:
             drawn.setdefault(tuple(draft.direction), []).append(face)
-    return [Shadows(skin, controls, np.array(direction), faces, squeeze / 2) for direction, faces in drawn.items()]
+    return [
+        Undercuts(triangulation, controls, np.array(direction), faces, squeeze / 2)
+        for direction, faces in drawn.items()
+    ]
 
 
 def _is_covered(
-    skin: Skin, nodes: np.ndarray, points: np.ndarray, direction: np.ndarray, plane: np.ndarray
+    triangulation: Triangulation, nodes: np.ndarray, points: np.ndarray, direction: np.ndarray, plane: np.ndarray
 ) -> np.ndarray:
     """Which points have some of the part above or below them. `plane` (2, 3) is square to the direction."""
-    trimmed = skin.motion.trimmed_faces
-    others = Triangles(nodes, skin.triangles[~np.isin(skin.faces, [*trimmed])])
+    trimmed = triangulation.motion.trimmed_faces
+    others = Triangles(nodes, triangulation.triangles[~np.isin(triangulation.faces, [*trimmed])])
     pulls = np.tile(direction, (len(points), 1))
     is_covered = (others.first_hits(points, pulls)[0] >= 0) | (others.first_hits(points, -pulls)[0] >= 0)
     for face in trimmed:
-        outline = nodes[skin.first_node[face] + skin.outlines[face].segments.T] @ plane.T
+        outline = nodes[triangulation.first_node[face] + triangulation.outlines[face].segments.T] @ plane.T
         is_covered[~is_covered] = windings(points[~is_covered] @ plane.T, *outline).sum(axis=1) != 0
     return is_covered

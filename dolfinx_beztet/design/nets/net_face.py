@@ -32,7 +32,7 @@ class Samples:
     areas: np.ndarray
 
 
-class Sheet:
+class NetFace:
     """A design face. `counts` are the spans of its control net along u and v."""
 
     def __init__(self, face: Face, item: FaceDesign, spacing: float) -> None:
@@ -125,9 +125,9 @@ class Sheet:
         return np.broadcast_to(axes.T, (len(normals), 3, len(axes))) if len(axes) else normals[..., None]
 
 
-def create_sheets(part: Part, items: Sequence[FaceDesign]) -> dict[int, Sheet]:
+def create_net_faces(part: Part, items: Sequence[FaceDesign]) -> dict[int, NetFace]:
     """The faces of all tables, by number."""
-    sheets: dict[int, Sheet] = {}
+    net_faces: dict[int, NetFace] = {}
     for item in items:
         faces = [part.face(number) for number in select(part, cast(Selector, item.on)).faces]
         _check_directions(faces, item)
@@ -142,8 +142,8 @@ def create_sheets(part: Part, items: Sequence[FaceDesign]) -> dict[int, Sheet]:
             spacing = max(np.sqrt(area) / 6, whole / 50)
         else:
             spacing = max(sum(face.area / _height(part, face, item.extrusion) for face in faces) / 16, whole / 25)
-        sheets |= {face.number: Sheet(face, item, item.spacing or spacing) for face in faces}
-    return sheets
+        net_faces |= {face.number: NetFace(face, item, item.spacing or spacing) for face in faces}
+    return net_faces
 
 
 def _turn(normals: np.ndarray) -> float:

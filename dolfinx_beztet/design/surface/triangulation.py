@@ -30,7 +30,7 @@ class Outline:
     segments: np.ndarray
 
 
-class Skin:
+class Triangulation:
     """`triangles` run anticlockwise from outside. Each face has its own nodes, those of its outline first.
 
     On a face that is trimmed anew only the outline moves, so triangles may turn over; counted with their signs they

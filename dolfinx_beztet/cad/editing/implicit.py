@@ -18,7 +18,7 @@ SHIFT, TURN, OFFSET, SPREAD = slice(0, 3), slice(3, 6), 6, 7
 IMAGINARY = 1e-30  # a step so small that its square is lost
 
 
-class Carriers:
+class ImplicitSurfaces:
     """Arrays by face number. An analytic face is a profile, straight or round, turned about `axes` through `origins`.
 
     A straight profile has the outward normal `slants` (radial, axial), and lies at `levels` along it. A round one

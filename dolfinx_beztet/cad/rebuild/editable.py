@@ -27,7 +27,7 @@ class Curves:
     tolerance: float
 
 
-class Blueprint:
+class EditableSolid:
     """A part with these `surfaces` and `curves`, to be edited. What is added gets the next number."""
 
     def __init__(self, topology: Topology, surfaces: Mapping[int, Any], curves: Mapping[int, Curves]) -> None:

@@ -21,20 +21,20 @@ from dolfinx_beztet.design.surface.validity import place_text
 _MARGIN, _SMOOTH_MARGIN = 1.5e-3, 1e-2
 _SLACK = 0.6  # of the margin; the rest is for what the readings' model misses
 _PATCHES_PER_SPACING = 2
-_NEGLIGIBLE = 1e-14  # a reading's share of the smooth stand-in
+_NEGLIGIBLE = 1e-14  # a reading's share of the smooth minimum
 _ROUNDING = 1e-4  # the share of a limit by which a length may miss it and still count as keeping it
 _IMMOVABLE = 1e-6  # the share of a length by which it changes over the variables' whole range
 
 
 class Readings(Protocol):
-    """A gauge's readings near some design, at which they and their gradients are exact. NaN is no reading."""
+    """The readings near some design, at which they and their gradients are exact. NaN is no reading."""
 
     def __call__(self, controls: np.ndarray) -> np.ndarray: ...
 
     def gradients(self, controls: np.ndarray, rows: np.ndarray) -> sparse.csr_array: ...
 
 
-class Gauge(ShapeResponse):
+class LeastLength(ShapeResponse):
     """The least of a length over the faces `on`: by default the design faces, or all faces of a plain part.
 
     It needs no mesh, and nothing is collective. The variables `s` are by default those of the start.
@@ -66,7 +66,7 @@ class Gauge(ShapeResponse):
 
     @abstractmethod
     def _read(self, controls: np.ndarray, is_smooth: bool) -> Readings:
-        """For the smooth stand-in, a reading that has just ceased to be one is continued."""
+        """For the smooth minimum, a reading that has just ceased to be one is continued."""
 
     @abstractmethod
     def _moved(self, controls: np.ndarray, row: int) -> np.ndarray:
@@ -87,9 +87,9 @@ class Gauge(ShapeResponse):
         return self._moved(controls, row), int(self._faces[row])
 
     def measure(self, s: ArrayLike | None, sharpness: float) -> tuple[float, float, np.ndarray]:
-        """The least length, its smooth stand-in, and the stand-in's exact gradient by the variables.
+        """The least length, its smooth minimum, and that one's exact gradient by the variables.
 
-        The stand-in is `sum(length ** -sharpness) ** (-1 / sharpness)` over all readings, so it lies below each.
+        The smooth minimum is `sum(length ** -sharpness) ** (-1 / sharpness)` over all readings, so it lies below each.
         """
         controls, least = self._controls(s), self.value(s)
         lengths = self._lengths(controls, is_smooth=True)
@@ -109,7 +109,7 @@ class Gauge(ShapeResponse):
         aims = np.full(len(patches), (least * (1 + margin)) ** self._power)
         slack = -self._power * _SLACK * margin * aims[0]
         aims[self._stuck(s, least * (1 + margin))] = np.nan  # such as a kept wall that is just the limit
-        return _Floor(self._motion, self._readings(self._controls(s)), aims, slack, patches)
+        return _LowerLimit(self._motion, self._readings(self._controls(s)), aims, slack, patches)
 
     def check_reachable(self, least: float) -> None:
         """Refuse a limit that the part breaks where the design changes nothing."""
@@ -150,7 +150,7 @@ class Gauge(ShapeResponse):
         return np.power(readings, self._power, out=np.full(len(readings), np.inf), where=readings > 0)
 
 
-class _Floor(Obstacle):
+class _LowerLimit(Obstacle):
     """A reading at its aim has the height 0, and `slack` further on the height 1. One whose aim is NaN is free."""
 
     is_restored = True
