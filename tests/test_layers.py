@@ -1,4 +1,4 @@
-"""The direction of imports, as the contributors' page lays it down."""
+"""The direction of imports, as the page on the architecture lays it down."""
 
 import ast
 import re
@@ -10,7 +10,7 @@ import pytest
 import dolfinx_beztet
 
 PACKAGE = Path(dolfinx_beztet.__file__).parent
-PAGE = (Path(__file__).parent.parent / "docs" / "contributing.md").read_text()
+PAGE = (Path(__file__).parent.parent / "docs" / "architecture.md").read_text()
 ROWS = [line.split("|") for line in PAGE.split("## Layers")[1].split("\n## ")[0].splitlines() if line.startswith("| `")]
 LAYER = {name: index for index, row in enumerate(ROWS) for name in re.findall(r"`(\w+)`", row[1])}
 HOME = {name: index for index, row in enumerate(ROWS) for name in re.findall(r"`(\w+)`", row[3])}
