@@ -1,6 +1,7 @@
 """The manual's examples run as they are written, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -36,12 +37,20 @@ def test_the_case_reference_has_a_sound_example_and_every_key(data, tmp_path):
     (tmp_path / "case.toml").write_text(blocks(page, "toml")[0][1])
     shutil.copy(data / "bracket.step", tmp_path)
     assert read_case(tmp_path / "case.toml", [], "optimize").problem.objective == "mass"
-    tables = {**schema.SINGLE_TABLES, **schema.REPEATED_TABLES, **schema.NESTED_TABLES}.values()
+    keys = [item for table in schema.TABLES.values() for item in table.keys.items()]
     reference = "".join(
         (ROOT / "docs" / name).read_text() for name in ("case-file.md", "conditions.md", "responses.md")
     )
     documented = set(re.findall(r"(\w+)`", reference))
-    assert {key for table in tables for key in table.model_fields} <= documented
+    assert {each for name, key in keys for each in (name, *schema.nested_keys(key))} <= documented
+
+
+def test_the_marked_tables_are_those_that_the_code_declares():
+    """If not, run `scripts/reference.py --write`."""
+    renewed = runpy.run_path(str(ROOT / "scripts" / "reference.py"))["renewed"]
+    stale = "Before.\n<!-- keys: keep -->\n| old |\n<!-- end -->\nAfter."
+    assert "| `margin` | length | 0 |" in renewed(stale) and "old" not in renewed(stale)
+    assert [page.name for page in PAGES if renewed(page.read_text()) != page.read_text()] == []
 
 
 # What the manual's fragments of a case leave out.

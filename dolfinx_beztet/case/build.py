@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 from dolfinx_beztet import mma
 from dolfinx_beztet.cad import Part, Selector, read_part, select, select_region, whole_features
-from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.conditions import ConditionsReader
 from dolfinx_beztet.case.designs import DESIGN_TABLES, design_of_case
 from dolfinx_beztet.case.fingerprint import FREE_KEYS, FREE_KEYS_AT_RELEASE, fingerprint
@@ -17,6 +16,7 @@ from dolfinx_beztet.case.migrations import LAST_FORMAT_TO_MIGRATE, with_stored_m
 from dolfinx_beztet.case.mistakes import unheld_frequency_warnings
 from dolfinx_beztet.case.physics import physics_of_case
 from dolfinx_beztet.case.responses import Requests
+from dolfinx_beztet.case.schema import TABLES
 from dolfinx_beztet.case.setup_notices import setup_notices
 from dolfinx_beztet.case.text import map_files, read_tables
 from dolfinx_beztet.case.validation import Faults, part_of, validate
@@ -30,6 +30,7 @@ from dolfinx_beztet.meshing.settings import NODES_FOR_STRESS
 from dolfinx_beztet.meshing.sizing.field import LocalSize
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings, Problem
 from dolfinx_beztet.statement.conditions import Condition, Material
+from dolfinx_beztet.statement.probe import Probe
 
 type Purpose = Literal["analyze", "check", "optimize"]
 
@@ -41,7 +42,7 @@ class Case:
     part: Part
     mesh: MeshSettings
     physics: Physics
-    probes: Sequence[schema.ProbeTable]
+    probes: Sequence[Probe]
     design: Design | None
     problem: Problem | None  # if the case has design faces and an objective
     warnings: Sequence[str]
@@ -127,7 +128,11 @@ class _Reader:
         setup = Setup(self._part, self._material, self._conditions)
         self._requests = Requests(self._tables, self._faults, setup, self._widened)
 
-    def _each[T](self, name: str, kind: Callable[..., T]) -> list[T]:
+    def _single(self, name: str) -> Any:
+        """A table that may be left out."""
+        return self._tables[name].get(name) or TABLES[name].model()
+
+    def _each(self, name: str) -> list[Any]:
         built = []
         for key, table in self._tables[name].items():
             on = getattr(table, "on", None)
@@ -137,7 +142,7 @@ class _Reader:
                     if name == "keep":
                         table = table.model_copy(update={"on": self._widened(f"{key}.on", on)})
             with self._faults.under(key):
-                built.append(kind(**table.given()))
+                built.append(TABLES[name].owner(**table.given()))
         return built
 
     def _widened(self, key: str, selector: Selector) -> Selector:
@@ -164,9 +169,8 @@ class _Reader:
         flaws = self._flaws(is_fatal=purpose == "optimize")
         faults.raise_any()
         assert self._part is not None and self._material is not None and self._conditions is not None
-        solver = self._tables["solver"].get("solver", schema.SolverTable())
         geometry = self._tables["geometry"]["geometry"]
-        options = solver.given() | {"corner_distance": geometry.corner_distance}
+        options = self._single("solver").given() | {"corner_distance": geometry.corner_distance}
         physics_for = partial(physics_of_case, self._material, self._conditions, options, requests)
         physics = physics_for(design or self._part)
         problem = None
@@ -213,7 +217,7 @@ class _Reader:
             self._read.check_statics()
 
     def _mesh(self, machines: int) -> MeshSettings:
-        table = self._tables["mesh"].get("mesh", schema.MeshTable())
+        table = self._single("mesh")
         mesh = MeshSettings()
         defaults: dict[str, Any] = {"nodes_per_spacing": NODES_FOR_STRESS} if self._requests.need_curvature else {}
         for index, local in enumerate(table.local):
@@ -233,13 +237,14 @@ class _Reader:
         return mesh
 
     def _optimizer(self) -> OptimizerSettings:
-        table = self._tables["optimizer"].get("optimizer", schema.OptimizerTable())
+        table = self._single("optimizer")
         with self._faults.under("optimizer"):
-            return OptimizerSettings(**table.given("mma"), mma=mma.Settings(**(table.mma or schema.MmaTable()).given()))
+            settings = mma.Settings(**table.mma.given()) if table.mma else mma.Settings()
+            return OptimizerSettings(**table.given("mma"), mma=settings)
         return OptimizerSettings()
 
     def _design(self, is_needed: bool) -> Design | None:
-        items = [item for name, kind in DESIGN_TABLES.items() for item in self._each(name, kind)]
+        items = [item for name in DESIGN_TABLES for item in self._each(name)]
         part = self._part
         if not (items or is_needed) or part is None or self._faults.touch(*DESIGN_TABLES):
             return None

@@ -7,7 +7,6 @@ import numpy as np
 
 from dolfinx_beztet.cad import Part, Selector, select
 from dolfinx_beztet.cad.selection.selectors import with_fillets
-from dolfinx_beztet.case import schema
 from dolfinx_beztet.case.mistakes import bypass_warnings
 from dolfinx_beztet.case.validation import Faults
 from dolfinx_beztet.core.errors import InputError
@@ -20,6 +19,7 @@ from dolfinx_beztet.mechanics.terms.supports import check_held, check_support
 from dolfinx_beztet.statement.cases import Conditions
 from dolfinx_beztet.statement.conditions import AttachedMass, Combination, Heat, Load, Material, Support
 from dolfinx_beztet.statement.patches import is_patch, pieces_of, split_patches
+from dolfinx_beztet.statement.probe import Probe
 from dolfinx_beztet.statement.temperatures import check_reference, temperatures_of
 
 
@@ -47,7 +47,7 @@ class ConditionsReader:
         if not faults.touch("support", "load", "heat", "combination"):
             with faults.under("load"):
                 self.conditions = Conditions(self._supports, loads, masses, heats, combinations)
-        self.probes = self._each("probe", schema.ProbeTable, self._check_probe)
+        self.probes = self._each("probe", Probe, self._check_probe)
         self.warnings: list[str] = [*self.conditions.warnings()] if self.conditions else []
 
     def _material(self) -> Material | None:
@@ -91,7 +91,7 @@ class ConditionsReader:
             for member in members
         ]
 
-    def _check_probe(self, part: Part, probe: schema.ProbeTable) -> None:
+    def _check_probe(self, part: Part, probe: Probe) -> None:
         if (probe.at is None) == (probe.on is None):
             raise InputError("A probe has either `at`, a point, or `on`, the faces to take the mean over.")
         if self.conditions is not None and self.conditions.names:

@@ -1,21 +1,15 @@
 """The design that a case's tables state."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from dolfinx_beztet.cad import Part, select_all
 from dolfinx_beztet.core.errors import InputError
-from dolfinx_beztet.design import Design, Dimension, FaceDesign, Keep, Moving, Space, Variable, create_design
+from dolfinx_beztet.design import Design, Moving, create_design
 from dolfinx_beztet.mechanics.terms.supports import check_movable, sliding_planes
 from dolfinx_beztet.statement.conditions import Condition, Support
 
-DESIGN_TABLES: dict[str, Callable[..., Any]] = {
-    "design": FaceDesign,
-    "variable": Variable,
-    "dimension": Dimension,
-    "keep": Keep,
-    "space": Space,
-}
+DESIGN_TABLES = ("design", "variable", "dimension", "keep", "space")  # in the order of their variables
 
 
 def design_of_case(part: Part, items: Sequence[Any], conditions: Sequence[Condition], is_needed: bool) -> Design | None:

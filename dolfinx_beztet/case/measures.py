@@ -7,25 +7,29 @@ from dataclasses import dataclass
 from typing import Any
 
 from dolfinx_beztet.cad import Part, select
+from dolfinx_beztet.case.schema import TABLES, nested_keys
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import Key
 from dolfinx_beztet.core.quantities import TEMPERATURE, ambiguous_temperatures, convert, typed_unit
-from dolfinx_beztet.core.quantities.keys import MEASURES, PER_LENGTH, Dimensionality
+from dolfinx_beztet.core.quantities.measures import ANGLE, LENGTH, Dimensionality
 from dolfinx_beztet.mechanics.responses import KINDS
 
 LIMITS = ("max", "min")
-_FREELY_NAMED = ("factors", "petsc_options")  # their keys are the user's
+# The keys inside selectors, patches and a design's rules, which no dataclass declares.
+INNER_MEASURES = dict.fromkeys(("x", "y", "z", "near", "edge_near", "box", "diameter", "at", "radius"), LENGTH)
+INNER_MEASURES["angle"] = ANGLE
 
 
-def measure_of(key: str, entry: Mapping[str, Any], part: Part | None) -> Dimensionality | None:
+def measure_of(key: Key, entry: Mapping[str, Any], part: Part | None) -> Dimensionality | None:
     """What a key measures in this entry of a table. None for a ratio, a count or a word."""
-    if key in LIMITS:
+    if key.attribute in LIMITS:
         kind = KINDS.get(str(entry.get("response")))
         return Dimensionality(TEMPERATURE if kind.name == "temperature" else kind.unit) if kind else None
-    if key == "traction" and part is not None:
+    if key.on_edges is not None and part is not None:
         with suppress(InputError):  # a faulty selector is reported under its own key
             if select(part, entry.get("on", ())).edges:
-                return PER_LENGTH
-    return MEASURES.get(key)
+                return key.on_edges
+    return key.measure
 
 
 @dataclass(frozen=True)
@@ -58,21 +62,36 @@ def convert_quantities(tables: dict[str, Any], part: Part | None) -> dict[str, s
 
 
 def quantity_slots(tables: dict[str, Any], part: Part | None) -> list[Slot]:
-    return list(_slots(tables, "", "", {}, part))
+    known = (name for name in tables if name in TABLES)
+    return [slot for name in known for slot in _entry_slots(tables[name], name, TABLES[name].keys, part)]
 
 
-def _slots(holder: Any, where: str, key: str, entry: Mapping[str, Any], part: Part | None) -> Iterator[Slot]:
-    """All below a table or a list. The items of a list belong to its `key`, in the table `entry`."""
-    is_table = isinstance(holder, dict)
-    for index, value in holder.items() if is_table else enumerate(holder):
-        inner = f"{where}.{index}".lstrip(".") if is_table else f"{where}[{index}]"
-        if is_table:
-            key, entry = str(index), holder
-        if isinstance(value, dict | list):
-            if key not in _FREELY_NAMED:
-                yield from _slots(value, inner, key, entry, part)
-        elif _is_quantity(inner, key, value) and (measure := measure_of(key, entry, part)):
-            yield Slot(holder, index, inner, measure)
+def _entry_slots(entry: Any, where: str, keys: Mapping[str, Key], part: Part | None) -> Iterator[Slot]:
+    """Of a table with these keys, or of a list of such tables. What does not fit the schema is left to it."""
+    if isinstance(entry, list):
+        for index, item in enumerate(entry):
+            yield from _entry_slots(item, f"{where}[{index}]", keys, part)
+    elif isinstance(entry, dict):
+        for name, key in ((name, keys[name]) for name in entry if name in keys):
+            if inner := nested_keys(key):
+                yield from _entry_slots(entry[name], f"{where}.{name}", inner, part)
+            elif not key.has_free_names:
+                yield from _value_slots(entry, name, f"{where}.{name}", name, measure_of(key, entry, part))
+
+
+def _value_slots(
+    holder: Any, index: str | int, where: str, name: str, measure: Dimensionality | None
+) -> Iterator[Slot]:
+    """At and below `holder[index]`. The items of a list have the `name` and the `measure` of its key."""
+    value = holder[index]
+    if isinstance(value, dict):
+        for inner in value:
+            yield from _value_slots(value, inner, f"{where}.{inner}", inner, INNER_MEASURES.get(inner))
+    elif isinstance(value, list):
+        for place in range(len(value)):
+            yield from _value_slots(value, place, f"{where}[{place}]", name, measure)
+    elif measure is not None and _is_quantity(where, name, value):
+        yield Slot(holder, index, where, measure)
 
 
 def _is_quantity(where: str, key: str, value: Any) -> bool:

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from dolfinx_beztet.cad import Part, Selector
-from dolfinx_beztet.case import schema
+from dolfinx_beztet.case.schema import RESPONSE_KEYS, Entry
 from dolfinx_beztet.case.validation import Faults
 from dolfinx_beztet.core.errors import InputError, ShapeError
+from dolfinx_beztet.core.keys import keys_of
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.mechanics.responses import KINDS, Request, Setup, ShapeKind
@@ -77,9 +78,9 @@ class Requests:
         else:
             self.maximize = self._read(key, table.maximize, table, is_lowered=False)
 
-    def _read(self, where: str, kind: str, table: schema.Table, is_lowered: bool) -> str:
-        keys = {key: value for key, value in table.given().items() if key in schema.ResponseKeys.model_fields}
-        known = KINDS[kind].keys()
+    def _read(self, where: str, kind: str, table: Entry, is_lowered: bool) -> str:
+        keys = {key: value for key, value in table.given().items() if key in RESPONSE_KEYS}
+        known = keys_of(KINDS[kind])
         for key in sorted(keys.keys() - known):
             raise InputError(f"{kind} takes {', '.join(known) or 'no keys'}, and not {key}. Remove it.")
         if "exclude" in keys:

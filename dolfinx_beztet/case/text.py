@@ -11,31 +11,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from dolfinx_beztet.case.schema import REPEATED_TABLES
+from dolfinx_beztet.case.schema import REPEATED_TABLES, TABLES, words_of
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.files import decoded
 
 ARRAYS_OF_TABLES = (*REPEATED_TABLES, "local")
 # The values of these keys are words of ours; all other text is the user's, and keeps its letter case.
-_WORD_KEYS = {
-    "unit",
-    "solid",
-    "method",
-    "fix",
-    "move",
-    "extrude",
-    "along",
-    "axis",
-    "direction",
-    "measure",
-    "update",
-    "motion",
-    "weights",
-    "rule",
-    "minimize",
-    "maximize",
-    "response",
-}
+_WORD_KEYS = {name for table in TABLES.values() for name, key in table.keys.items() if key.is_word or words_of(key)}
 # The values of these keys are the user's, unless they are this word.
 _SPECIAL_WORDS = {"on": "rest", "inside": "initial", "outside": "initial"}
 _NAMED_BY_THE_USER = "factors"  # the keys of this table are load cases, and keep their letter case

@@ -11,8 +11,8 @@ from pydantic_core import ErrorDetails
 
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.case.measures import convert_quantities
-from dolfinx_beztet.case.schema import CASE_FORMAT, NESTED_TABLES, REPEATED_TABLES, SINGLE_TABLES, Table
-from dolfinx_beztet.case.schema.settings import GeometryTable
+from dolfinx_beztet.case.schema import CASE_FORMAT, TABLES, Table, nested_keys
+from dolfinx_beztet.case.schema.arguments import Geometry
 from dolfinx_beztet.case.text import suggestion
 from dolfinx_beztet.core.errors import InputError
 
@@ -71,48 +71,47 @@ def validate(tables: dict[str, Any], faults: Faults, part: Part | None) -> dict[
     return _valid_tables(tables, faults, refused)
 
 
-def geometry_of(tables: dict[str, Any]) -> GeometryTable | None:
+def geometry_of(tables: dict[str, Any]) -> Geometry | None:
     """What it takes to read the part. None if that is absent or at fault."""
     table = tables.get("geometry")
     if isinstance(table, dict):  # a length may be typed with a unit, which only the part can convert
         table = {key: value for key, value in table.items() if key != "corner_distance"}
     with suppress(ValidationError):
-        return GeometryTable.model_validate(table)
+        return Geometry(**TABLES["geometry"].model.model_validate(table).given())
     return None
 
 
 def _valid_tables(tables: dict[str, Any], faults: Faults, refused: Collection[str]) -> dict[str, dict[str, Any]]:
     """An entry that holds a `refused` quantity is not valid, and that key needs no second message."""
-    schemas = SINGLE_TABLES | REPEATED_TABLES
     for name in tables:
-        if name not in (*schemas, "format"):
-            faults.add(name, f"There is no such table. {suggestion(name, list(schemas))}")
+        if name not in (*TABLES, "format"):
+            faults.add(name, f"There is no such table. {suggestion(name, list(TABLES))}")
     if tables.get("format", CASE_FORMAT) != CASE_FORMAT:
         faults.add("format", f"This version reads format {CASE_FORMAT}, not {tables['format']!r}. Upgrade it.")
     for name in ("geometry", "material"):
         if name not in tables:
             faults.add(name, f"The table is missing. Add [{name}].")
-    valid: dict[str, dict[str, Any]] = {name: {} for name in schemas}
-    for name in (name for name in schemas if name in tables):
-        is_repeated = name in REPEATED_TABLES
+    valid: dict[str, dict[str, Any]] = {name: {} for name in TABLES}
+    for name in (name for name in TABLES if name in tables):
+        is_repeated = TABLES[name].is_repeated
         if isinstance(tables[name], list) != is_repeated:
             faults.add(name, f"Write it as a table: {f'[[{name}]]' if is_repeated else f'[{name}], once'}.")
             continue
         entries = {f"{name}[{i}]": item for i, item in enumerate(tables[name])} if is_repeated else {name: tables[name]}
         for key, entry in entries.items():
             try:
-                table = schemas[name].model_validate(entry)
+                table = TABLES[name].model.model_validate(entry)
                 if not any(where.startswith(f"{key}.") for where in refused):
                     valid[name][key] = table
             except ValidationError as error:
                 for detail in error.errors():
-                    where, message = _explain(key, schemas[name], detail)
+                    where, message = _explain(key, TABLES[name], detail)
                     if where not in refused:
                         faults.add(where, message)
     return valid
 
 
-def _explain(key: str, schema: type[Table], detail: ErrorDetails) -> tuple[str, str]:
+def _explain(key: str, table: Table, detail: ErrorDetails) -> tuple[str, str]:
     # Pydantic names the member of a union that it tried; that is no key of the user's.
     members = ("float", "int", "str", "bool", "list", "list[str]", "[key]")
     steps = [step for step in detail["loc"] if step not in members]
@@ -120,9 +119,8 @@ def _explain(key: str, schema: type[Table], detail: ErrorDetails) -> tuple[str, 
     given, context = detail["input"], detail.get("ctx", {})
     match detail["type"]:
         case "extra_forbidden":
-            schema = NESTED_TABLES.get(str(steps[0]), schema) if len(steps) > 1 else schema
-            keys = [field.alias or name for name, field in schema.model_fields.items()]
-            return key, f"There is no such key. {suggestion(str(steps[-1]), keys)}"
+            keys = nested_keys(table.keys[str(steps[0])]) if len(steps) > 1 else table.keys
+            return key, f"There is no such key. {suggestion(str(steps[-1]), list(keys))}"
         case "missing":
             return key, "The key is missing. Add it."
         case "literal_error":

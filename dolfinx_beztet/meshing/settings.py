@@ -11,7 +11,11 @@ from mpi4py import MPI
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.errors import InputError, MeshError, require_choice
+from dolfinx_beztet.core.keys import documented, key
 from dolfinx_beztet.core.plain import store_plainly
+from dolfinx_beztet.core.quantities.measures import (
+    LENGTH,
+)
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.meshing.create import create_mesh
 from dolfinx_beztet.meshing.sizing.field import LocalSize, default_size, estimate_unknowns
@@ -27,34 +31,54 @@ class Unset(float):
     """A default that tells itself from the same number given by the user."""
 
 
+@documented
 @dataclass(frozen=True)
 class MeshSettings:
-    """How the part is meshed, and how the mesh follows the design. Fields not listed here are those of `create_mesh`.
+    """How the part is meshed, and how the mesh follows the design."""
 
-    Args:
-        nodes_per_spacing: At least so many mesh nodes lie between the control points of a design face.
-        update: "move" keeps a mesh while it is good; "remesh" makes a new one after every iteration.
-        remesh_after: The most iterations that a mesh may serve.
-        max_distortion: Remesh above this; a fresh mesh has 1.
-        motion: "blended" solves for the motion of the cells' corners alone, and "paper" for every control point.
-        motion_poisson: Poisson's ratio of the imagined material that carries the mesh along.
-        accuracy: Refine until the estimated relative error is below this. Without a `size` the default is 0.05.
-    """
-
-    size: float | None = None
-    degree: int = 3
-    refinements: int = 0
-    local: Sequence[LocalSize] = ()
-    curvature: float | None = None
-    weights: str = "graded"
-    nodes_per_spacing: float = Unset(1.0)
-    update: Literal["move", "remesh"] = "move"
-    remesh_after: int | None = None
-    max_distortion: float = 3.0
-    motion: MotionScheme = "blended"
-    motion_poisson: float = 0.3
-    detail: float = 1.0
-    accuracy: float | None = None
+    size: float | None = key(
+        "The largest cell size. Singular places that decide a stress still get finer cells.",
+        LENGTH,
+        above=0,
+        otherwise="from the part",
+        label="Cell size",
+        hint="automatic",
+        place=1,
+    )
+    degree: int = key("The degree of the cells, from 1 to 6.", default=3, at_least=1, at_most=6, place=2)
+    refinements: int = key("How often each cell is split into eight.", default=0, at_least=0, at_most=10)
+    local: Sequence[LocalSize] = key("Repeated tables, each with a finer size in one place.", default=())
+    curvature: float | None = key(
+        "Cells per full turn of a curved face. 0 gives a uniform size.", at_least=0, otherwise="from the part"
+    )
+    weights: str = key(
+        'The weights of curved cells: `"graded"`, `"conic"`, `"nurbs"` (as in the paper) or `"unit"` (polynomial).',
+        default="graded",
+        words=("graded", "conic", "nurbs", "unit"),
+    )
+    nodes_per_spacing: float = key(
+        "At least so many mesh nodes lie between the control points of a design face.",
+        default=Unset(1.0),
+        above=0,
+        otherwise=f"1, or {NODES_FOR_STRESS} if a stress steers",
+    )
+    update: Literal["move", "remesh"] = key(
+        '`"move"` keeps a mesh while it is good. `"remesh"` makes a new one after every iteration.', default="move"
+    )
+    remesh_after: int | None = key("The most iterations that a mesh may serve.", at_least=1)
+    max_distortion: float = key("Remesh above this distortion. A fresh mesh has 1.", default=3.0, above=1)
+    motion: MotionScheme = key(
+        """`"blended"` solves for the motion of the cells' corners alone, and `"paper"` for every control point.""",
+        default="blended",
+    )
+    motion_poisson: float = 0.3  # of the imagined material that carries the mesh along
+    detail: float = 1.0  # as for `create_mesh`, like `focus` and `seeds`
+    accuracy: float | None = key(
+        "Refine until the estimated relative error of the responses is below this.",
+        above=0,
+        below=1,
+        otherwise=f"{_DEFAULT_ACCURACY} without a `size`",
+    )
     focus: Sequence[Sequence[float]] = ()
     seeds: Sequence[tuple[float, ...]] = ()
 
@@ -81,7 +105,7 @@ class MeshSettings:
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "MeshSettings":
         local = tuple(LocalSize(**item) for item in content["local"])
-        points = {key: tuple(map(tuple, content.get(key, ()))) for key in ("focus", "seeds")}
+        points = {name: tuple(map(tuple, content.get(name, ()))) for name in ("focus", "seeds")}
         return cls(**{**content, "local": local, **points})
 
     def scaled(self, factor: float, part: Part) -> "MeshSettings":

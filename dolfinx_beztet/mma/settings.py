@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import documented, key
 
 
+@documented
 @dataclass(frozen=True)
 class Settings:
     """Distances are shares of each variable's range. The defaults need no tuning.
@@ -13,13 +15,15 @@ class Settings:
     `Settings(theta=θ, asymptote_initial=γ0, asymptote_shrink=γl, asymptote_grow=γu, move=1, conservative=False)`.
     """
 
-    asymptote_initial: float = 0.5  # the distance to the asymptotes in the first two iterations
-    asymptote_shrink: float = 0.7  # plain MMA: its factor for a variable that turns back
-    asymptote_grow: float = 1.2  # plain MMA: its factor for a variable that keeps its direction
-    asymptote_least: float = 0.01  # plain MMA: the least that it shrinks to
-    theta: float = 0.1  # the share of that distance that a step leaves
-    move: float = 0.125  # the longest step
-    conservative: bool = True  # learn curvature from earlier iterations, and refuse trials that gain nothing
+    asymptote_initial: float = key("The distance to the asymptotes in the first two iterations.", default=0.5, above=0)
+    asymptote_shrink: float = key("Plain MMA: its factor for a variable that turns back.", default=0.7, above=0)
+    asymptote_grow: float = key("Plain MMA: its factor for a variable that keeps its direction.", default=1.2, above=0)
+    asymptote_least: float = key("Plain MMA: the least that it shrinks to.", default=0.01, above=0)
+    theta: float = key("The share of that distance that a step leaves.", default=0.1, above=0)
+    move: float = key("The longest step, as a share of each variable's range.", default=0.125, above=0)
+    conservative: bool = key(
+        "Learn curvature from earlier iterations, and refuse trials that gain nothing.", default=True
+    )
     c: float = 1000.0  # a violation y of a constraint costs c y + d y² / 2
     d: float = 1.0
 

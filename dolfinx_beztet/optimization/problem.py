@@ -9,35 +9,41 @@ import numpy as np
 
 from dolfinx_beztet.assessment import Limit
 from dolfinx_beztet.core.errors import InputError, require_choice
+from dolfinx_beztet.core.keys import REQUIRED, documented, key
 from dolfinx_beztet.core.plain import store_plainly
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.mechanics.physics import PhysicsFunction
+from dolfinx_beztet.mechanics.responses import KINDS
 from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.mma import Settings
 from dolfinx_beztet.optimization.strategy import FACE_BY_FACE, WHOLE_PART, Method, Strategy
 
+_LIMIT_HINT = "a value, or 100% as now"
 
+
+@documented
 @dataclass(frozen=True)
 class OptimizerSettings:
-    """When to stop, and how to step.
+    """When to stop, and how to step."""
 
-    Args:
-        max_iterations: The run ends there, converged or not.
-        tolerance: Of the objective's change, relative to its present value. The default suits the kind of design.
-        rule: "paper" stops at the first small change of the objective; "strict" also asks for optimality.
-        smoothing: The weight of a penalty on wrinkles; 0 turns it off.
-        verify_tolerance: A warning is given if a response differs by more on a finer mesh of the result.
-        mma: The settings of the method of moving asymptotes.
-        method: "mma" or "sqp". By default the design decides, and MMA gives way to SQP at an obstacle.
-    """
-
-    max_iterations: int = 200
-    tolerance: float | None = None
-    rule: Literal["strict", "paper"] = "strict"
-    smoothing: float = 1.0
-    verify_tolerance: float = 0.03
-    mma: Settings = field(default_factory=Settings)
-    method: Method | None = None
+    max_iterations: int = key("The run ends there, converged or not.", default=200, at_least=0)
+    tolerance: float | None = key(
+        "Of the objective's change, relative to its present value.",
+        above=0,
+        otherwise="1e-4, or 4e-3 for a morph",
+    )
+    rule: Literal["strict", "paper"] = key(
+        '`"paper"` stops at the first small change that keeps the constraints. `"strict"` also asks for optimality.',
+        default="strict",
+    )
+    smoothing: float = key("The weight of a penalty on wrinkles. 0 turns it off.", default=1.0, at_least=0)
+    verify_tolerance: float = key(
+        "The share by which a response may differ on a finer mesh of the result.", default=0.03, above=0
+    )
+    mma: Settings = key("A table with the settings of the method of moving asymptotes.", default=Settings())
+    method: Method | None = key(
+        '`"mma"` or `"sqp"`. A morph, and a least wall or radius, need SQP.', otherwise="by the design"
+    )
 
     def __post_init__(self) -> None:
         require_choice("rule", self.rule, ("strict", "paper"))
@@ -45,19 +51,24 @@ class OptimizerSettings:
             require_choice("method", self.method, ("mma", "sqp"))
 
 
+@documented
 @dataclass(frozen=True)
 class Constraint:
-    """Limits on a named response: numbers, or shares of its initial value such as "90%".
+    """Limits on a named response."""
 
-    Args:
-        response: A name that the problem's physics gives.
-        max: The upper limit.
-        min: The lower limit.
-    """
-
-    response: str
-    max: float | str | None = None
-    min: float | str | None = None
+    response: str = key(
+        "The response. In a script, any name that the problem's physics gives.",
+        default=REQUIRED,
+        words=tuple(KINDS),
+        place=1,
+    )
+    max: float | str | None = key(
+        """The upper limit: a value in the response's unit, or a share of its initial value such as `"90%"`.""",
+        label="At most",
+        hint=_LIMIT_HINT,
+        place=2,
+    )
+    min: float | str | None = key("The lower limit, given likewise.", label="At least", hint=_LIMIT_HINT, place=3)
 
     def __post_init__(self) -> None:
         store_plainly(self)

@@ -2,7 +2,8 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -10,58 +11,117 @@ import numpy as np
 from dolfinx_beztet.cad import Part, Selection, Selector, select
 from dolfinx_beztet.cad.selection.selectors import with_fillets
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import REQUIRED, Vector, documented, key, store_numbers
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.plain import store_plainly
-from dolfinx_beztet.core.quantities.keys import for_key
+from dolfinx_beztet.core.quantities.measures import (
+    ACCELERATION,
+    CONDUCTIVITY,
+    DENSITY,
+    EXPANSION,
+    FILM,
+    FORCE,
+    FORCE_PER_LENGTH,
+    FORCE_PER_VOLUME,
+    HEAT_FLUX,
+    LENGTH,
+    MASS,
+    MOMENT,
+    SPIN,
+    STRESS,
+    TEMPERATURE,
+)
 from dolfinx_beztet.statement.constants import check_expansion, check_moduli, check_strengths, material_frame
 from dolfinx_beztet.statement.formula import Formula
-from dolfinx_beztet.statement.materials import built_in, check_near
+from dolfinx_beztet.statement.materials import NAMES, built_in, check_near
 from dolfinx_beztet.statement.patches import Patch, Within, split_patches
 
-type Vector = Sequence[float]
-
-_SURFACE_LOADS = ("force", "traction", "pressure", "moment", "bearing")
-_VOLUME_LOADS = ("body", "gravity", "spin", "temperature")
+SURFACE_LOADS = ("force", "traction", "pressure", "moment", "bearing")
+VOLUME_LOADS = ("body", "gravity", "spin", "temperature")
 _NEARLY_INCOMPRESSIBLE = 0.45
+_ZERO = [0, 0, 0]
+_FIXES = {
+    "": "in all directions",
+    **{axes: f"in {' and '.join(axes)} only" for axes in ("x", "y", "z", "xy", "xz", "yz")},
+    "normal": "along the normal: it slides",
+    "pin": "on a pin: it turns",
+    "inertia": "nowhere: inertia relief",
+}
+
+case_key = partial(key, label="Load case", hint="optional name")
+within_key = partial(
+    key,
+    "A ball or a box that cuts a patch out of the faces, such as `{ at = [0, 0, 0], radius = 6 }`.",
+    default=(),
+    hint="{ at = [0, 0, 0], radius = 6 }",
+)
 
 
 class _Unstated(float):
     """A default that can be told from the same number, typed."""
 
 
+@documented
 @dataclass(frozen=True)
 class Material:
-    """A linear elastic material. A key with three values differs along the material's `axes`.
+    """A linear elastic material. A key with three values differs along the material's `axes`."""
 
-    Args:
-        young: Young's modulus, or [E1, E2, E3].
-        poisson: Poisson's ratio, or [ν12, ν13, ν23]. ν12 is the contraction along 2 under a stress along 1.
-        density: Needed for mass, gravity, spin and frequencies.
-        yield_: The yield strength, or one along each axis; a case's `yield`.
-        ultimate: The tensile strength.
-        endurance: The stress amplitude that is borne for ever.
-        expansion: Strain per kelvin, or one along each axis.
-        conductivity: Power per length and kelvin.
-        reference_temperature: That at which the part is unstrained, in °C. Temperatures with a unit need it.
-        name: For the report. `Material.named` gives a built-in material.
-        shear: The shear moduli [G12, G13, G23], which go with three values of `young`.
-        shear_yield: The shear strengths [S12, S13, S23], which go with three values of `yield_`.
-        axes: The first two material axes, by default x and y. They do not move with the shape.
-    """
-
-    young: float | Vector
-    poisson: float | Vector
-    density: float | None = None
-    yield_: float | Vector | None = None
-    ultimate: float | None = None
-    endurance: float | None = None
-    expansion: float | Vector | None = None
-    conductivity: float | None = None
-    reference_temperature: float = _Unstated(0)
-    name: str | None = None
-    shear: Vector | None = None
-    shear_yield: Vector | None = None
-    axes: Sequence[Vector] | None = None
+    young: float | Vector = key(
+        "Young's modulus, or [E1, E2, E3].",
+        STRESS,
+        default=REQUIRED,
+        otherwise="from `name`",
+        above=0,
+        label="Young's modulus",
+        phrase="Young's modulus {}",
+        place=2,
+    )
+    poisson: float | Vector = key(
+        "Poisson's ratio, or [ν12, ν13, ν23]. ν12 is the contraction along 2 under a stress along 1.",
+        default=REQUIRED,
+        otherwise="from `name`",
+        above=-1,
+        below=0.5,
+        label="Poisson's ratio",
+        phrase="Poisson's ratio {}",
+        place=3,
+    )
+    density: float | None = key("Needed for mass, frequencies, gravity and spin.", DENSITY, above=0, place=4)
+    yield_: float | Vector | None = key(
+        "The yield strength, or one along each axis. A higher peak stress fails the part.",
+        STRESS,
+        above=0,
+        label="Yield strength",
+    )
+    ultimate: float | None = key("The tensile strength, for `fatigue`.", STRESS, above=0, label="Ultimate strength")
+    endurance: float | None = key(
+        "The stress amplitude that is endured for ever, for `fatigue`.", STRESS, above=0, label="Endurance limit"
+    )
+    expansion: float | Vector | None = key("The strain per kelvin, or one along each axis.", EXPANSION)
+    conductivity: float | None = key("Power per length and kelvin.", CONDUCTIVITY, above=0)
+    reference_temperature: float = key(
+        "The temperature at which the part is unstrained. Temperatures with a unit need it.",
+        TEMPERATURE,
+        default=_Unstated(0),
+        phrase="unstrained at {}",
+    )
+    name: str | None = key(
+        "A built-in material, which the other keys override. In a script only a label: use `Material.named`.",
+        choices={"": "choose, or type below"} | {name: name for name in NAMES},
+        place=1,
+    )
+    shear: Vector | None = key(
+        "The shear moduli [G12, G13, G23], which go with three values of `young`.", STRESS, label="Shear moduli"
+    )
+    shear_yield: Vector | None = key(
+        "The shear strengths [S12, S13, S23], which go with three values of `yield`.", STRESS, label="Shear strengths"
+    )
+    axes: Sequence[Vector] | None = key(
+        "The first two material axes. They do not move with the shape.",
+        otherwise="x and y",
+        phrase="material axes {}",
+        hint="[[1, 0, 0], [0, 1, 0]]",
+    )
 
     @classmethod
     def named(cls, name: str, unit: str, *, modified: bool = False, **keys: Any) -> "Material":
@@ -72,17 +132,17 @@ class Material:
         label, values = built_in(name, unit)
         material = cls(**values | keys, name=label)
         if not modified:
-            check_near(label, values, {key: getattr(material, key) for key in keys})
+            check_near(label, values, {each: getattr(material, each) for each in keys})
         return material
 
     def __post_init__(self) -> None:
-        _store_numbers(self)
-        for key in ("density", "ultimate", "endurance", "conductivity"):
-            if getattr(self, key) is not None:
-                _require_positive(key, getattr(self, key))
+        store_numbers(self)
+        for name in ("density", "ultimate", "endurance", "conductivity"):
+            if getattr(self, name) is not None:
+                _require_positive(name, getattr(self, name))
         _require_finite(self, "reference_temperature")
-        for key in ("young", "poisson", "shear", "yield_", "shear_yield", "expansion", "axes"):
-            _refuse_text(key.rstrip("_"), getattr(self, key))
+        for name in ("young", "poisson", "shear", "yield_", "shear_yield", "expansion", "axes"):
+            _refuse_text(name.rstrip("_"), getattr(self, name))
         check_moduli(self.young, self.poisson, self.shear)
         check_strengths(self.yield_, self.shear_yield)
         check_expansion(self.expansion)
@@ -186,38 +246,43 @@ class Condition:
             _require_printable("case", name)
 
 
+@documented
 @dataclass(frozen=True)
 class Support(Condition):
-    """Faces or edges held in the directions `fix`: at zero, at a `displacement`, or by a spring.
+    """Faces or edges held in the directions `fix`: at zero, at a `displacement`, or by a spring."""
 
-    Args:
-        on: A selector.
-        fix: A set of axes, "normal", "pin" for a hole that is held radially, or "inertia" for a free part that
-            accelerates, which takes no `on`.
-        displacement: A vector, in the held directions.
-        stiffness: The whole mount's force per length in each held direction, spread evenly.
-        name: That of its reaction.
-        case: The load cases in which it holds; by default all.
-        within: A ball or a box, such as `{"at": [x, y, z], "radius": 6}`, that cuts a patch out of the faces.
-        symmetry: False says that a flat face which is held along its normal is a real wall, and no mirror plane.
-    """
-
-    on: Selector | None = None
-    fix: str = "xyz"
-    displacement: Vector | None = None
-    stiffness: float | None = None
-    name: str | None = None
-    case: str | Sequence[str] | None = None
-    within: Within = ()
-    symmetry: bool = True
+    on: Selector | None = key('The faces, edges or patches that are held. `fix = "inertia"` takes none.')
+    fix: str = key(
+        'Axes such as `"xz"`; `"normal"` to slide; `"pin"` to hold a hole radially; or `"inertia"` for a free part.',
+        default="xyz",
+        is_word=True,
+        label="Held",
+        choices=_FIXES,
+        place=1,
+    )
+    displacement: Vector | None = key("The held directions move by this vector.", LENGTH, phrase="moved by {}")
+    stiffness: float | None = key(
+        "An elastic mount: its total stiffness in each held direction, spread evenly.",
+        FORCE_PER_LENGTH,
+        above=0,
+        phrase="on a mount of {}",
+    )
+    name: str | None = key("The name of its reaction.", otherwise="`support[0]` and so on")
+    case: str | Sequence[str] | None = case_key("The load cases in which it holds.", otherwise="all")
+    within: Within = within_key()
+    symmetry: bool = key(
+        "`false` says that a flat face which slides is a real wall, and no mirror plane.",
+        default=True,
+        choices={"": "a sliding plane is a mirror", "false": "a sliding plane is a real wall"},
+    )
 
     def __post_init__(self) -> None:
-        _store_numbers(self)
+        store_numbers(self)
         if self.fix not in ("normal", "pin", "inertia") and not (self.fix and set(self.fix) <= set("xyz")):
             raise InputError(
                 f'fix = "{self.fix}" is not understood. Use axes such as "xyz" or "xz", "normal", "pin" or "inertia".'
             )
-        given = [key for key in ("on", "displacement", "stiffness") if getattr(self, key) is not None]
+        given = [name for name in ("on", "displacement", "stiffness") if getattr(self, name) is not None]
         if self.is_inertia and given:
             raise InputError(f'fix = "inertia" leaves the whole part free. Remove `{given[0]}`.')
         if not self.is_inertia and self.on is None:
@@ -257,53 +322,60 @@ class Support(Condition):
         return self.displacement is not None and bool(np.any(self.displacement))
 
 
+@documented
 @dataclass(frozen=True)
 class Load(Condition):
-    """One load. Loads with the same `case` act together, and a list puts it in several.
+    """One load, of exactly one kind, except that a `force` may come with a `moment`."""
 
-    It is of exactly one kind, except that a `force` may come with a `moment`.
-
-    Args:
-        on: A selector of faces or edges. `body`, `gravity`, `spin` and `temperature` act on the volume and take none.
-        force: The total.
-        traction: Force per area, or per length of an edge.
-        pressure: Positive pushes on the faces.
-        body: Force per volume.
-        gravity: An acceleration.
-        moment: The total.
-        bearing: The force of a pin in a hole.
-        spin: An angular velocity in rad/s.
-        at: The remote point at which a `force` acts, or a point on the axis of a `spin`.
-        case: The name of its load case, or several.
-        temperature: In °C: a number, or a formula in x, y and z.
-        rigid: The loaded faces move as one rigid body.
-        within: A ball or a box, such as `{"at": [x, y, z], "radius": 6}`, that cuts a patch out of the faces.
-    """
-
-    on: Selector | None = None
-    force: Vector | None = None
-    traction: Vector | None = None
-    pressure: float | None = None
-    body: Vector | None = None
-    gravity: Vector | None = None
-    moment: Vector | None = None
-    bearing: Vector | None = None
-    spin: Vector | None = None
-    at: Vector | None = None
-    case: str | Sequence[str] = ""
-    temperature: float | str | None = None
-    rigid: bool = False
-    within: Within = ()
+    on: Selector | None = key(
+        "The loaded faces, edges or patches. `body`, `gravity`, `spin` and `temperature` take none."
+    )
+    force: Vector | None = key("A total force, spread evenly.", FORCE, variant={"force": _ZERO}, place=1)
+    traction: Vector | None = key(
+        "Force per area, or per length on edges.",
+        STRESS,
+        on_edges=FORCE_PER_LENGTH,
+        variant={"traction": _ZERO},
+        place=4,
+    )
+    pressure: float | None = key("A positive one pushes on the part.", STRESS, variant={"pressure": 0}, place=5)
+    body: Vector | None = key(
+        "Force per volume.", FORCE_PER_VOLUME, label="Body force", variant={"body": _ZERO}, place=8
+    )
+    gravity: Vector | None = key("An acceleration.", ACCELERATION, variant={"gravity": [0, 0, "-9.81 m/s^2"]}, place=6)
+    moment: Vector | None = key("A total moment, as a linear traction.", MOMENT, variant={"moment": _ZERO}, place=3)
+    bearing: Vector | None = key(
+        "The force of a pin: a cosine pressure on the half of the hole that it pushes.",
+        FORCE,
+        label="Pin force",
+        variant={"bearing": _ZERO},
+        place=2,
+    )
+    spin: Vector | None = key(
+        "An angular velocity, about the axis through `at`.", SPIN, variant={"spin": _ZERO, "at": _ZERO}, place=7
+    )
+    at: Vector | None = key("The remote point at which a `force` acts, or a point on the axis of a `spin`.", LENGTH)
+    case: str | Sequence[str] = case_key(
+        "The name of its load case, or several. Loads of one case act together.", default="", place=1
+    )
+    temperature: float | str | None = key(
+        "The part's temperature: a number, or a formula in x, y and z.",
+        TEMPERATURE,
+        variant={"temperature": 0},
+        place=9,
+    )
+    rigid: bool = key("The loaded faces move as one rigid body.", default=False, phrase="the faces stay rigid")
+    within: Within = within_key()
 
     def __post_init__(self) -> None:
-        _store_numbers(self)
+        store_numbers(self)
         given = self.kinds
         if len(given) != 1 and given != ["force", "moment"]:
-            choices = ", ".join(_SURFACE_LOADS + _VOLUME_LOADS)
+            choices = ", ".join(SURFACE_LOADS + VOLUME_LOADS)
             raise InputError(f"A load has exactly one of {choices}; this one has {' and '.join(given) or 'none'}.")
-        if given[0] in _SURFACE_LOADS and self.on is None:
+        if given[0] in SURFACE_LOADS and self.on is None:
             raise InputError(f"{given[0]} needs `on`: the faces or edges that carry it.")
-        if given[0] in _VOLUME_LOADS and self.on is not None:
+        if given[0] in VOLUME_LOADS and self.on is not None:
             raise InputError(f"{given[0]} acts on the whole part. Remove `on`.")
         if self.at is not None and given[0] not in ("force", "spin"):
             raise InputError(f"`at` goes with force or spin, not with {given[0]}. Remove it.")
@@ -322,7 +394,7 @@ class Load(Condition):
 
     @property
     def kinds(self) -> list[str]:
-        return [name for name in _SURFACE_LOADS + _VOLUME_LOADS if getattr(self, name) is not None]
+        return [name for name in SURFACE_LOADS + VOLUME_LOADS if getattr(self, name) is not None]
 
     @property
     def is_zero(self) -> bool:
@@ -333,51 +405,44 @@ class Load(Condition):
         return self.rigid
 
 
+@documented
 @dataclass(frozen=True)
 class AttachedMass(Condition):
-    """A mass without stiffness, spread evenly over faces or edges. It vibrates, weighs and spins with the part.
+    """A mass without stiffness. It vibrates, weighs and spins with the part."""
 
-    Args:
-        on: A selector.
-        mass: The total.
-        within: A ball or a box, such as `{"at": [x, y, z], "radius": 6}`, that cuts a patch out of the faces.
-    """
-
-    on: Selector
-    mass: float
-    within: Within = ()
+    on: Selector = key("The faces, edges or patches that carry it.", default=REQUIRED)
+    mass: float = key("The total, spread evenly.", MASS, default=REQUIRED, above=0, place=1)
+    within: Within = within_key()
 
     def __post_init__(self) -> None:
-        _store_numbers(self)
+        store_numbers(self)
         _require_positive("mass", self.mass)
         self._take_patches()
 
 
+@documented
 @dataclass(frozen=True)
 class Heat(Condition):
-    """A thermal condition on faces, of one of three kinds. Faces without a condition are insulated.
+    """A thermal condition on faces, of one of three kinds. Faces without a condition are insulated."""
 
-    Args:
-        on: A selector.
-        temperature: That of the faces.
-        flux: The power per area that they take in.
-        film: Power per area and kelvin, exchanged with the `ambient`.
-        ambient: The temperature beyond the film.
-        case: The load cases that it strains; by default all.
-        within: A ball or a box, such as `{"at": [x, y, z], "radius": 6}`, that cuts a patch out of the faces.
-    """
-
-    on: Selector
-    temperature: float | None = None
-    flux: float | None = None
-    film: float | None = None
-    ambient: float | None = None
-    case: str | Sequence[str] | None = None
-    within: Within = ()
+    on: Selector = key("The faces or patches.", default=REQUIRED)
+    temperature: float | None = key("The temperature of the faces.", TEMPERATURE, variant={"temperature": 20})
+    flux: float | None = key(
+        "The power per area that enters the part.", HEAT_FLUX, label="Heat flux", variant={"flux": 0}
+    )
+    film: float | None = key(
+        "The power per area and kelvin that passes to the `ambient`.",
+        FILM,
+        above=0,
+        variant={"film": "10 W/(m^2*K)", "ambient": 20},
+    )
+    ambient: float | None = key("The temperature beyond the film.", TEMPERATURE, phrase="to an ambient of {}")
+    case: str | Sequence[str] | None = case_key("The load cases that it strains.", otherwise="all")
+    within: Within = within_key()
 
     def __post_init__(self) -> None:
-        _store_numbers(self)
-        given = [key for key in ("temperature", "flux", "film", "ambient") if getattr(self, key) is not None]
+        store_numbers(self)
+        given = [name for name in ("temperature", "flux", "film", "ambient") if getattr(self, name) is not None]
         if given not in (["temperature"], ["flux"], ["film", "ambient"]):
             raise InputError(
                 "A heat condition has a temperature, or a flux, or a film and its ambient; this one has "
@@ -394,12 +459,19 @@ class Heat(Condition):
         return self.temperature is not None
 
 
+@documented
 @dataclass(frozen=True)
 class Combination:
-    """A further load case: the sum of the load cases in `factors`, each times its factor."""
+    """A further load case: a sum of others."""
 
-    name: str
-    factors: Mapping[str, float]
+    name: str = key("The name of the new load case.", default=REQUIRED, place=1)
+    factors: Mapping[str, float] = key(
+        "The factor on each load case in the sum, as in `{ dead = 1.35, live = 1.5 }`.",
+        default=REQUIRED,
+        has_free_names=True,
+        hint="{ dead = 1.35, live = 1.5 }",
+        place=2,
+    )
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -409,21 +481,15 @@ class Combination:
             raise InputError("factors needs finite numbers, not all zero, such as { dead = 1.35, live = 1.5 }.")
 
 
-def _store_numbers(item: Any) -> None:
-    store_plainly(item)
-    for field in fields(item):
-        object.__setattr__(item, field.name, for_key(field.name.rstrip("_"), getattr(item, field.name)))
-
-
 def _require_name(name: str) -> None:
     if not name.strip():
         raise InputError("The name is empty. Give one.")
     _require_printable("name", name)
 
 
-def _require_printable(key: str, text: str) -> None:
+def _require_printable(name: str, text: str) -> None:
     if any(unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff" for letter in text):
-        raise InputError(f"{key} = {text!r} holds a control character. Use printable characters only.")
+        raise InputError(f"{name} = {text!r} holds a control character. Use printable characters only.")
 
 
 def _refuse_text(name: str, value: object) -> None:
@@ -433,10 +499,10 @@ def _refuse_text(name: str, value: object) -> None:
 
 
 def _require_finite(owner: Any, *keys: str) -> None:
-    for key in keys:
-        _refuse_text(key, value := getattr(owner, key))
+    for name in keys:
+        _refuse_text(name, value := getattr(owner, name))
         if value is not None and not np.isfinite(value):
-            raise InputError(f"{key} = {value} is not a finite number.")
+            raise InputError(f"{name} = {value} is not a finite number.")
 
 
 def _require_positive(name: str, value: float) -> None:

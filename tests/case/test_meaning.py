@@ -152,5 +152,6 @@ def test_the_setup_page_edits_the_new_keys(data, tmp_path):
     assert {place: fields[place]["value"] for place in typed} == typed and view["geometry"] == first["geometry"]
     assert fields["support.on"]["words"] == "2 holes of diameter 10"
     session.save(view["text"])
-    physics = read_case(tmp_path / "diameter.toml", [], "analyze").physics
-    assert (physics.corner_distance, physics.conditions.supports[0].symmetry) == (1, False)
+    case = read_case(tmp_path / "diameter.toml", [], "analyze")
+    elasticity = case.physics(case.mesh.create(MPI.COMM_WORLD, case.part)).elasticity
+    assert (elasticity.given_corner_distance, elasticity.conditions.supports[0].symmetry) == (1, False)

@@ -9,11 +9,14 @@ import sys
 import pytest
 
 from dolfinx_beztet import InputError, quantity
-from dolfinx_beztet.case import read_case, schema
-from dolfinx_beztet.case.measures import LIMITS, convert_quantities
+from dolfinx_beztet.case import read_case
+from dolfinx_beztet.case.measures import INNER_MEASURES, LIMITS, convert_quantities
+from dolfinx_beztet.case.schema import TABLES
 from dolfinx_beztet.core.quantities import convert
-from dolfinx_beztet.core.quantities.keys import MEASURES
 from dolfinx_beztet.mechanics.responses import KINDS
+
+MEASURES = {name: key.measure for table in TABLES.values() for name, key in table.keys.items() if key.measure}
+MEASURES |= INNER_MEASURES
 
 INCH, POUND_FORCE = 0.0254, 0.45359237 * 9.80665
 # What is typed, its value in SI, and its powers of force and length in a system with seconds.
@@ -66,7 +69,6 @@ def test_every_example_and_every_response_has_a_unit_that_converts():
 def test_every_key_that_holds_a_real_number_measures_something_or_is_a_ratio():
     ratios = """poisson axes factors squeeze directions accuracy curvature nodes_per_spacing max_distortion tolerance
         smoothing verify_tolerance petsc_options""".split()  # noqa: SIM905
-    ratios += list(schema.MmaTable.model_fields)
 
     def holds_reals(node, named):
         if isinstance(node, dict) and "$ref" in node:
@@ -76,11 +78,11 @@ def test_every_key_that_holds_a_real_number_measures_something_or_is_a_ratio():
         return node == "number" or any(holds_reals(item, named) for item in below)
 
     keys = set()
-    for table in (schema.SINGLE_TABLES | schema.REPEATED_TABLES | schema.NESTED_TABLES).values():
-        described = table.model_json_schema()
+    for table in TABLES.values():
+        described = table.model.model_json_schema()
         keys |= {key for key, node in described["properties"].items() if holds_reals(node, described.get("$defs"))}
     assert {"young", "range", "yield", "points"} <= keys
-    # The keys of `symmetry` are x, y and z. Any other that is missing here needs a row in case/measures.py.
+    # The keys of `symmetry` are x, y and z. Any other that is missing here needs a measure in its `key`.
     assert keys - {*MEASURES, *LIMITS, *ratios} == {"symmetry"}
 
 

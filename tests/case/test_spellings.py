@@ -5,8 +5,12 @@ import math
 import pytest
 
 from dolfinx_beztet import InputError, Load, Material, quantity
+from dolfinx_beztet.case.measures import INNER_MEASURES
+from dolfinx_beztet.case.schema import TABLES
 from dolfinx_beztet.core.quantities import FREQUENCY, convert
-from dolfinx_beztet.core.quantities.keys import MEASURES
+
+MEASURES = {name: key.measure for table in TABLES.values() for name, key in table.keys.items() if key.measure}
+MEASURES |= INNER_MEASURES
 
 INCH, POUND = 0.0254, 0.45359237
 PSI, BTU = POUND * 9.80665 / INCH**2, 1055.056

@@ -1,6 +1,7 @@
 """Each kind of response against a closed form, on a skewed bar."""
 
 import inspect
+import runpy
 from dataclasses import fields
 
 import numpy as np
@@ -125,14 +126,10 @@ def test_each_kind_is_a_documented_method_with_its_keys(kind):
     assert method.__doc__
 
 
-def manual_row(kind):
-    keys = ", ".join(map("`{}`".format, kind.keys()))
-    cells = [f"`{kind.name}`", keys, kind.unit.replace("{", "").replace("}", ""), kind.aggregation, kind.label]
-    return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
-
-
 def test_the_manual_has_the_table_of_kinds(data):
-    assert "\n".join(map(manual_row, KINDS.values())) in (data.parent.parent / "docs" / "responses.md").read_text()
+    root = data.parent.parent
+    table = runpy.run_path(str(root / "scripts" / "reference.py"))["tables"]()["responses"]
+    assert any(table in page.read_text() for page in (root / "docs").rglob("*.md"))
 
 
 def test_equal_limits_at_zero_keep_a_blade_balanced(data):

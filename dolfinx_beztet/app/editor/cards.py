@@ -5,12 +5,12 @@ from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
-from dolfinx_beztet.app.editor.forms import SELECTOR_KEYS, fields_of, form_of, label_of
+from dolfinx_beztet.app.editor.forms import SELECTOR_KEYS, fields_of, form_of
 from dolfinx_beztet.app.editor.marks import arrows_of, selection_of
 from dolfinx_beztet.cad import MILLIMETRES, Part, Selection
 from dolfinx_beztet.cad.selection.wording import in_words
 from dolfinx_beztet.case.measures import convert_quantities
-from dolfinx_beztet.case.schema import REPEATED_TABLES, SINGLE_TABLES
+from dolfinx_beztet.case.schema import TABLES
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.statement.materials import built_in
 from dolfinx_beztet.statement.units import SYSTEMS
@@ -39,14 +39,14 @@ def cards_of(tables: dict[str, Any], part: Part) -> list[dict[str, Any]]:
 
 
 def _all(tables: Mapping[str, Any]) -> Iterator[tuple[str, int, dict[str, Any]]]:
-    for table in SINGLE_TABLES | REPEATED_TABLES:
+    for table in TABLES:
         for index, entry in enumerate(entries_of(tables, table)):
             if isinstance(entry, dict):
                 yield table, index, entry
 
 
 def _card(part: Part, table: str, index: int, typed: dict[str, Any], entry: dict[str, Any]) -> dict[str, Any]:
-    form, is_repeated = form_of(table, typed), table in REPEATED_TABLES
+    form, is_repeated = form_of(table, typed), TABLES[table].is_repeated
     defaults = _named_material(part, entry) if table == "material" else {}
     fields = fields_of(table, typed, part, defaults)
     picked = {key: selection_of(part, table, key, entry[key]) for key in SELECTOR_KEYS if key in entry}
@@ -61,7 +61,7 @@ def _card(part: Part, table: str, index: int, typed: dict[str, Any], entry: dict
         "title": f"{form.title} {index + 1}" if is_repeated else form.title,
         "isRemovable": table not in _ALWAYS,
         "isRest": (table, entry.get("on")) == ("design", "rest"),
-        "variants": [(key, label_of(key)) for key in form.variants],
+        "variants": [(key, TABLES[table].keys[key].label) for key in form.variants],
         "fields": fields,
         "faces": on.faces,
         "edges": on.edges,

@@ -16,7 +16,6 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.mechanics.problems.conditioning import mean_thickness
 
 _SUGGESTED = 0.25  # of a size, either way: a dimension's limits to start from
-_STARTS: dict[str, dict[str, Any]] = {"load": {"force": [0, 0, 0]}, "heat": {"temperature": 20}}
 # Entries that need no faces.
 _READY: dict[str, tuple[str, dict[str, Any]]] = {
     "gravity": ("load", dict(form_of("load", {}).variants["gravity"])),
@@ -39,9 +38,11 @@ class Edits:
     def mark(self, table: str, faces: Sequence[int], edges: Sequence[int]) -> None:
         """A new entry on these faces and edges."""
         selection = _selection(faces, edges)
-        keys = {"on": selector_for_all(self._part, selection)} | _STARTS.get(table, {})
+        keys: dict[str, Any] = {"on": selector_for_all(self._part, selection)}
         if table == "dimension":
             keys = self._dimension(selection, keys)
+        elif (variant := variant_of(table, keys)) is not None:
+            keys |= form_of(table, keys).variants[variant]
         index = self.document.add(table, {key: source_of(value) for key, value in keys.items()})
         self.document.annotate(table, index, "on", self._comment(keys["on"], selection))
 

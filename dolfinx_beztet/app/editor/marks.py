@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx_beztet.cad import Part, Selection, select, surfaces_of, whole_features
 from dolfinx_beztet.cad.selection.selectors import with_fillets
 from dolfinx_beztet.case.measures import measure_of
+from dolfinx_beztet.case.schema import TABLES
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.statement.patches import Piece, pieces_of, split_patches
 from dolfinx_beztet.statement.units import SYSTEMS
@@ -63,7 +64,7 @@ def _arrow(point: np.ndarray, way: np.ndarray, normal: np.ndarray, label: str, t
 
 
 def _label(part: Part, load: Mapping[str, Any], key: str, size: float) -> str:
-    measure = measure_of(key, load, part)
+    measure = measure_of(TABLES["load"].keys[key], load, part)
     assert measure is not None
     text = f"{float(f'{size:.5g}'):.9g} {measure.unit.format_map(vars(SYSTEMS[part.unit]))}"
     return f"{load['case']}: {text}" if isinstance(load.get("case"), str) else text

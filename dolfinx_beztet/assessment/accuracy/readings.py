@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -22,22 +22,12 @@ from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
 from dolfinx_beztet.mechanics.peaks.stress import PeakStress
 from dolfinx_beztet.mechanics.physics import Physics, PhysicsFunction, Responses
+from dolfinx_beztet.statement.probe import Probe
 
 # A probe may lie where a field all but vanishes. Its error is then taken over this share of the field's largest value.
 _PROBE_FLOOR = 0.1
 _CORNER_NOISE = 0.015  # from mesh to mesh, of a stress at the corner distance at degree 3. Each degree halves it
 _REACTION_FLOOR = 0.01  # of the nodal loads, which may balance by themselves and leave the supports nothing
-
-
-class Probe(Protocol):
-    @property
-    def at(self) -> Sequence[float] | None: ...
-
-    @property
-    def on(self) -> Selector | None: ...
-
-    @property
-    def case(self) -> str | None: ...
 
 
 @dataclass(frozen=True)

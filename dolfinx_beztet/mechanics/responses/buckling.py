@@ -3,10 +3,17 @@
 from dataclasses import dataclass
 
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import key
 from dolfinx_beztet.mechanics.modes.buckling import Buckling
 from dolfinx_beztet.mechanics.modes.spectrum import check_mode
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    Setup,
+    case_key,
+    mode_key,
+)
 from dolfinx_beztet.statement.cases import Conditions
 
 
@@ -17,9 +24,9 @@ class BucklingKind(Kind):
     unit = ""
     aggregation = Aggregation.WORST
 
-    case: str | None = None
-    mode: int = 1
-    preload: str | None = None
+    case: str | None = case_key()
+    mode: int = mode_key()
+    preload: str | None = key("A load case that acts too, unscaled.")
     lowered: bool = False
     raised: bool = False
 

@@ -7,7 +7,7 @@ import ufl
 from dolfinx_beztet.core.response import Response, Signed
 from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, unit_vector
-from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import Kind, Setup, direction_key
 from dolfinx_beztet.mechanics.terms.moments import mass_moment
 from dolfinx_beztet.mechanics.terms.sites import constant
 
@@ -20,7 +20,7 @@ class CentroidKind(Kind):
     label = "a coordinate of the centre of mass, with attached masses"
     unit = "{length}"
 
-    direction: Direction | None = None
+    direction: Direction | None = direction_key()
 
     def check(self, setup: Setup) -> None:
         unit_vector("direction", self.direction)

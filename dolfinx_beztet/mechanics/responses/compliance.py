@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.problems.load_case import Compliance
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    case_key,
+)
 
 
 @dataclass(frozen=True)
@@ -15,7 +19,7 @@ class ComplianceKind(Kind):
     unit = "{force}·{length}"
     aggregation = Aggregation.SUM
 
-    case: str | None = None
+    case: str | None = case_key()
 
     def build(self, structure: Structure) -> Response:
         return Compliance(structure.pick(self.case))

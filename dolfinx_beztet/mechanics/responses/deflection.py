@@ -12,7 +12,14 @@ from dolfinx_beztet.core.response import Response, Signed
 from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, unit_vector
 from dolfinx_beztet.mechanics.responses.displacement import DisplacementKind
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    Setup,
+    case_key,
+    direction_key,
+    on_key,
+)
 from dolfinx_beztet.mechanics.terms.sites import constant
 
 _FLOOR = 0.1  # of the whole part's root mean square displacement, since symmetry may leave none along the direction
@@ -25,9 +32,9 @@ class DeflectionKind(Kind):
     unit = "{length}"
     aggregation = Aggregation.ONE
 
-    on: Selector | None = None
-    direction: Direction | None = None
-    case: str | None = None
+    on: Selector | None = on_key()
+    direction: Direction | None = direction_key()
+    case: str | None = case_key()
 
     def check(self, setup: Setup) -> None:
         super().check(setup)

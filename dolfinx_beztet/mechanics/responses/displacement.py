@@ -11,7 +11,13 @@ from dolfinx_beztet.bezier.integral import lone_measure
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    Setup,
+    case_key,
+    on_key,
+)
 
 
 @dataclass(frozen=True)
@@ -21,8 +27,8 @@ class DisplacementKind(Kind):
     unit = "{length}²"
     aggregation = Aggregation.SUM
 
-    on: Selector | None = None
-    case: str | None = None
+    on: Selector | None = on_key()
+    case: str | None = case_key()
 
     def check(self, setup: Setup) -> None:
         super().check(setup)

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import key
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.peaks.measures import Measure, deviator, von_mises
 from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER
 from dolfinx_beztet.mechanics.peaks.stress import AT_PEAK, PeakStress
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import Kind, Setup, exclude_key, on_key
 from dolfinx_beztet.statement.conditions import Material
 
 _NOTCHED = 1 / 3  # of the peak: a sharp notch can treble the usage that is read beside it
@@ -26,9 +28,11 @@ class FatigueKind(Kind):
     unit = ""
     follows_curvature = True
 
-    between: str | Sequence[str] | None = None
-    on: Selector | None = None
-    exclude: Selector | None = None
+    between: str | Sequence[str] | None = key(
+        "The two load cases of the cycle, or one for a cycle from zero.", written=Any, place=4
+    )
+    on: Selector | None = on_key()
+    exclude: Selector | None = exclude_key()
 
     @property
     def is_static(self) -> bool:

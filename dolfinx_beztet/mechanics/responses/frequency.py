@@ -6,7 +6,7 @@ from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.modes.spectrum import check_mode
 from dolfinx_beztet.mechanics.modes.vibration import Frequency
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import Kind, Setup, case_key, mode_key
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,10 @@ class FrequencyKind(Kind):
     label = "a natural frequency; mode 1, the default, is the lowest that is not rigid. `case` prestresses the part"
     unit = "Hz"
 
-    mode: int = 1
+    mode: int = mode_key()
     lowered: bool = False
     raised: bool = False
-    case: str | None = None
+    case: str | None = case_key()
 
     @property
     def is_static(self) -> bool:

@@ -8,12 +8,17 @@ import numpy as np
 import ufl
 from scipy.linalg import null_space
 
+from dolfinx_beztet.core.keys import key
+from dolfinx_beztet.core.quantities.measures import (
+    LENGTH,
+)
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, point, unit_vector
 from dolfinx_beztet.mechanics.responses.kind import Kind, Setup
 from dolfinx_beztet.mechanics.terms.moments import mass_moment
 from dolfinx_beztet.mechanics.terms.sites import constant
+from dolfinx_beztet.statement.designs.arguments import AXIS_CHOICES
 
 
 @dataclass(frozen=True)
@@ -22,8 +27,10 @@ class InertiaKind(Kind):
     label = "the moment of inertia about `axis` through `at`, or through the centre of mass; with attached masses"
     unit = "{mass}·{length}²"
 
-    axis: Direction | None = None
-    at: Sequence[float] | None = None
+    axis: Direction | None = key(
+        'The direction of the axis: such as `"z"`, or a vector.', is_word=True, choices=AXIS_CHOICES, place=4
+    )
+    at: Sequence[float] | None = key("A point on the axis.", LENGTH, otherwise="the centre of mass")
 
     def check(self, setup: Setup) -> None:
         unit_vector("axis", self.axis)

@@ -3,10 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any, ClassVar
+from functools import partial
+from typing import ClassVar
 
 from dolfinx_beztet.cad import Part, Selector, select, select_region
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import key
 from dolfinx_beztet.core.response import Response, ShapeResponse
 from dolfinx_beztet.design import Design
 from dolfinx_beztet.mechanics.problems.structure import Structure
@@ -16,6 +18,19 @@ from dolfinx_beztet.statement.units import SYSTEMS
 
 # Fields that a case does not give, since they follow from the side of the response's limits.
 SIDES = ("lowered", "raised")
+
+# The keys that several kinds share.
+on_key = partial(key, "The faces or edges on which it is taken.", otherwise="the whole part")
+exclude_key = partial(key, "Leaves out the space in a box, and all within the corner distance of a face or an edge.")
+case_key = partial(key, "Restricts it to one load case or combination.", label="Load case", hint="optional name")
+mode_key = partial(key, "The number of the mode, from the lowest.", default=1)
+direction_key = partial(
+    key,
+    'An axis such as `"z"` or `"-x"`, or a vector of any length.',
+    is_word=True,
+    choices={name: name for name in ("", "x", "y", "z", "-x", "-y", "-z")},
+    place=4,
+)
 
 
 class Aggregation(StrEnum):
@@ -47,11 +62,6 @@ class Kind(ABC):
     follows_curvature: ClassVar[bool] = False  # as a stress does, which takes more nodes on a design face
 
     @classmethod
-    def keys(cls) -> dict[str, Any]:
-        """The keys, with their types."""
-        return {field.name: field.type for field in fields(cls) if field.name not in SIDES}
-
-    @classmethod
     def is_sided(cls) -> bool:
         return any(field.name in SIDES for field in fields(cls))
 
@@ -66,7 +76,7 @@ class Kind(ABC):
 
     def check(self, setup: Setup) -> None:
         """Refuse what can be refused without a mesh. Here: the keys that many kinds share."""
-        case, on, exclude = (getattr(self, key, None) for key in ("case", "on", "exclude"))
+        case, on, exclude = (getattr(self, name, None) for name in ("case", "on", "exclude"))
         if setup.conditions is not None and setup.conditions.names and self.is_static:
             picked = setup.conditions.pick(case)
             if len(picked) > 1 and self.aggregation == Aggregation.ONE:
@@ -91,7 +101,7 @@ class Kind(ABC):
 class ShapeKind(Kind):
     """A kind that is measured on the CAD faces, and so made once for all the meshes of a run."""
 
-    on: Selector | None = None
+    on: Selector | None = on_key()
 
     def check(self, setup: Setup) -> None:
         if setup.part is not None and self.on is not None and select(setup.part, self.on).edges:

@@ -8,7 +8,13 @@ from dolfinx_beztet.mechanics.peaks.measures import Length
 from dolfinx_beztet.mechanics.peaks.peak import Group, Peak
 from dolfinx_beztet.mechanics.peaks.samples import Samples
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    case_key,
+    exclude_key,
+    on_key,
+)
 
 
 @dataclass(frozen=True)
@@ -18,9 +24,9 @@ class MaxDisplacementKind(Kind):
     unit = "{length}"
     aggregation = Aggregation.WORST
 
-    on: Selector | None = None
-    exclude: Selector | None = None
-    case: str | None = None
+    on: Selector | None = on_key()
+    exclude: Selector | None = exclude_key()
+    case: str | None = case_key()
 
     def build(self, structure: Structure) -> Peak:
         samples = Samples(structure.bezier, self.on, self.exclude, lambda: structure.corner_distance.value)

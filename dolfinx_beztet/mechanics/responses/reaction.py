@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import key
 from dolfinx_beztet.core.response import Response, Signed
 from dolfinx_beztet.mechanics.problems.structure import Structure
 from dolfinx_beztet.mechanics.responses.directions import Direction, unit_vector
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    Setup,
+    case_key,
+    direction_key,
+)
 from dolfinx_beztet.statement.cases import Conditions
 
 _FLOOR = 0.1  # of the load case's largest reaction, since a component may well vanish
@@ -23,9 +30,9 @@ class ReactionKind(Kind):
     unit = "{force}"
     aggregation = Aggregation.ONE
 
-    support: str | None = None
-    direction: Direction | None = None
-    case: str | None = None
+    support: str | None = key("The name of the support.", otherwise="the only one", place=4)
+    direction: Direction | None = direction_key()
+    case: str | None = case_key()
 
     def check(self, setup: Setup) -> None:
         super().check(setup)

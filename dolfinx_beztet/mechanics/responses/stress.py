@@ -5,12 +5,20 @@ from typing import Literal
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import require_choice
+from dolfinx_beztet.core.keys import key
 from dolfinx_beztet.mechanics.peaks.measures import Mises, Principal, Tresca
 from dolfinx_beztet.mechanics.peaks.stress import PeakStress
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    Setup,
+    case_key,
+    exclude_key,
+    on_key,
+)
 
-StressMeasure = Literal["mises", "principal", "tresca"]
+type StressMeasure = Literal["mises", "principal", "tresca"]
 _MEASURES = {"mises": Mises(), "principal": Principal(), "tresca": Tresca()}
 
 
@@ -22,10 +30,10 @@ class StressKind(Kind):
     aggregation = Aggregation.WORST
     follows_curvature = True
 
-    on: Selector | None = None
-    exclude: Selector | None = None
-    case: str | None = None
-    measure: StressMeasure = "mises"
+    on: Selector | None = on_key()
+    exclude: Selector | None = exclude_key()
+    case: str | None = case_key()
+    measure: StressMeasure = key('`"mises"`, `"principal"` (the largest) or `"tresca"`.', default="mises")
 
     def check(self, setup: Setup) -> None:
         super().check(setup)

@@ -12,7 +12,13 @@ from dolfinx_beztet.cad import Selector, select
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.core.response import Place, Response
 from dolfinx_beztet.mechanics.problems.structure import Structure
-from dolfinx_beztet.mechanics.responses.kind import Aggregation, Kind, Setup
+from dolfinx_beztet.mechanics.responses.kind import (
+    Aggregation,
+    Kind,
+    Setup,
+    case_key,
+    on_key,
+)
 
 _SPAN = 3.0  # standard deviations: about the range of a field that falls evenly
 
@@ -24,8 +30,8 @@ class TemperatureKind(Kind):
     unit = "°"
     aggregation = Aggregation.WORST
 
-    on: Selector | None = None
-    case: str | None = None
+    on: Selector | None = on_key()
+    case: str | None = case_key()
 
     @property
     def is_static(self) -> bool:

@@ -10,7 +10,11 @@ from scipy.spatial import KDTree
 
 from dolfinx_beztet.cad import Part, Region, Selector, select_region
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import REQUIRED, documented, key
 from dolfinx_beztet.core.plain import store_plainly
+from dolfinx_beztet.core.quantities.measures import (
+    LENGTH,
+)
 from dolfinx_beztet.meshing.sizing.features import SMALLEST, find_features, sample_edge, sample_face
 
 _CELLS_PER_TURN = 14.0  # about 26° a cell: three or four across a fillet, where stress peaks
@@ -23,17 +27,13 @@ _FOCUS_GAIN, _FOCUS_REACH, _FOCUS_SIZE = 2.0, 0.35, 0.6
 _STEP = 0.9  # between the sizes that seeds may have: Gmsh needs a field for each
 
 
+@documented
 @dataclass(frozen=True)
 class LocalSize:
-    """A finer size in one place.
+    """A finer size in one place."""
 
-    Args:
-        on: A selector of faces or edges. A box stands for the space inside it.
-        size: The length of the cells' edges there.
-    """
-
-    on: Selector
-    size: float
+    on: Selector = key("Faces or edges. A box stands for the space inside it.", default=REQUIRED)
+    size: float = key("The length of the cells' edges there.", LENGTH, default=REQUIRED, above=0)
 
     def __post_init__(self) -> None:
         store_plainly(self)

@@ -1,13 +1,13 @@
 """The record of the input, for a checker to sign."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
+from dolfinx_beztet.core.keys import keys_of
 from dolfinx_beztet.optimization import Result
 from dolfinx_beztet.output.findings import Findings
 from dolfinx_beztet.output.report.layout import facts, grid, note, section
@@ -15,42 +15,10 @@ from dolfinx_beztet.output.study import Study
 from dolfinx_beztet.output.web.page import Html, tag
 from dolfinx_beztet.output.wording import Unit, number, selection_text
 from dolfinx_beztet.statement.cases import UNNAMED
-from dolfinx_beztet.statement.conditions import Condition, Support
+from dolfinx_beztet.statement.conditions import Condition, Material, Support
 from dolfinx_beztet.statement.patches import Ball
 from dolfinx_beztet.statement.units import SYSTEMS
 
-# The keys of the material and of the conditions, each with its words and its unit.
-_KEYS = {
-    "young": "Young's modulus {} {stress}",
-    "poisson": "Poisson's ratio {}",
-    "density": "density {} {mass}/{length}³",
-    "yield_": "yield strength {} {stress}",
-    "shear": "shear moduli {} {stress}",
-    "shear_yield": "shear strengths {} {stress}",
-    "axes": "material axes {}",
-    "ultimate": "ultimate strength {} {stress}",
-    "endurance": "endurance limit {} {stress}",
-    "expansion": "expansion {} /K",
-    "conductivity": "conductivity {} {force}/(s·K)",
-    "reference_temperature": "unstrained at {} °",
-    "displacement": "moved by {} {length}",
-    "stiffness": "on a mount of {} {force}/{length}",
-    "force": "force {} {force}",
-    "traction": "traction {} {stress}",
-    "pressure": "pressure {} {stress}",
-    "body": "body force {} {force}/{length}³",
-    "gravity": "gravity {} {length}/s²",
-    "moment": "moment {} {force}·{length}",
-    "bearing": "pin force {} {force}",
-    "spin": "spin {} rad/s",
-    "at": "at {} {length}",
-    "temperature": "temperature {} °",
-    "rigid": "the faces stay rigid",
-    "mass": "mass {} {mass}",
-    "flux": "heat flux {} {force}/({length}·s)",
-    "film": "film {} {force}/({length}·s·K)",
-    "ambient": "to an ambient of {} °",
-}
 _FIXES = {"normal": "held along the normal", "pin": "held radially, as on a pin", "inertia": "free, by inertia relief"}
 _MODULES = {"dolfinx_beztet": "dolfinx_beztet", "DOLFINx": "dolfinx", "PETSc": "petsc4py", "OpenCASCADE": "OCP"}
 
@@ -88,11 +56,20 @@ def condition_text(study: Study, item: Condition) -> str:
     return ", ".join(held + _phrases(study, item))
 
 
-def _phrases(study: Study, table: Any) -> list[str]:
-    units = vars(SYSTEMS[study.part.unit])
-    values = {field.name: getattr(table, field.name) for field in fields(table)}
-    given = {key: value for key, value in values.items() if key in _KEYS and value is not None and value is not False}
-    return [_KEYS[key].format(_typed(value), **units) for key, value in given.items()]
+def _phrases(study: Study, item: Condition | Material) -> list[str]:
+    """For each given key that has a measure or a phrase of its own."""
+    is_on_edges = isinstance(item, Condition) and bool(item.selection(study.part).edges)
+    owner: type = type(item)
+    phrases = []
+    for key in keys_of(owner).values():
+        value = getattr(item, key.attribute)
+        if value is None or value is False or not (key.measure or key.phrase):
+            continue
+        measure = key.on_edges if is_on_edges and key.on_edges else key.measure
+        unit = measure.unit.format_map(vars(SYSTEMS[study.part.unit])) if measure else ""
+        phrase = key.phrase or f"{key.label.lower()} {{}}"
+        phrases.append(phrase.format(f"{_typed(value)} {unit}".rstrip()))
+    return phrases
 
 
 def _typed(value: Any) -> str:

@@ -1,14 +1,21 @@
 """The values of a design's keys, checked. Each function names the `key` when it refuses one."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from dolfinx_beztet.core import keys
 from dolfinx_beztet.core.errors import InputError
 
 AXES = dict(zip("xyz", np.eye(3), strict=True))
 _LEAST_SQUEEZE = 0.03  # below it a solid is refused as folded before the limit is felt
+
+AXIS_CHOICES = {name: name for name in ("", *AXES)}
+squeeze_key = partial(
+    keys.key, "The share of a wall, a gap or a neighbour's width that must be left.", above=0, below=1
+)
 
 
 def numbers(key: str, value: object, shape: tuple[int, ...] | None = None) -> np.ndarray:

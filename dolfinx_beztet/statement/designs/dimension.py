@@ -8,34 +8,51 @@ import numpy as np
 
 from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.keys import REQUIRED, Interval, documented, key
 from dolfinx_beztet.core.plain import store_plainly
-from dolfinx_beztet.statement.designs.arguments import check_squeeze, direction, interval
+from dolfinx_beztet.core.quantities.measures import (
+    LENGTH,
+)
+from dolfinx_beztet.statement.designs.arguments import AXIS_CHOICES, check_squeeze, direction, interval
 from dolfinx_beztet.statement.designs.named import check_step
 
 
+@documented
 @dataclass(frozen=True)
 class Dimension:
-    """One variable of a part that keeps its kinds of faces, as in a case's `[[dimension]]` table.
+    """One variable of a part that keeps its kinds of faces, as in a case's `[[dimension]]` table."""
 
-    Args:
-        name: For results and messages.
-        on: The faces. The other pieces of a split face, and the rest of a fillet's chain, are taken too.
-        offset: `[low, high]`: the faces move along their normal, from 0. Positive adds material.
-        radius: `[low, high]`: the radius of a hole, a boss, a fillet or a slot's ends, from the part's own.
-        shift: `[low, high]`: the faces move rigidly, from 0.
-        along: The axis or the vector of a `shift`.
-        step: The final value is rounded to a multiple of this.
-        squeeze: The least share of a wall, a gap or an edge that must be left.
-    """
-
-    name: str
-    on: Selector
-    offset: Sequence[float] | None = None
-    radius: Sequence[float] | None = None
-    shift: Sequence[float] | None = None
-    along: str | Sequence[float] | None = None
-    step: float | None = None
-    squeeze: float | None = None
+    name: str = key("For results and messages.", default=REQUIRED, place=1)
+    on: Selector = key(
+        "The faces. The other pieces of a split face, and the rest of a fillet's chain, are taken too.",
+        default=REQUIRED,
+    )
+    offset: Interval | None = key(
+        "`[low, high]`: the faces move along their normal, from 0. Positive adds material.",
+        LENGTH,
+        variant={"offset": None},
+        place=2,
+    )
+    radius: Interval | None = key(
+        "`[low, high]`: the radius of a hole, a boss, a fillet or a slot's ends, from the part's own.",
+        LENGTH,
+        variant={"radius": None},
+        place=1,
+    )
+    shift: Interval | None = key(
+        "`[low, high]`: the faces move rigidly, from 0.", LENGTH, variant={"shift": None, "along": "x"}, place=3
+    )
+    along: str | Sequence[float] | None = key(
+        "The axis or the vector of a `shift`.", is_word=True, choices=AXIS_CHOICES
+    )
+    step: float | None = key(
+        "The final value is rounded to a multiple of this, on the side that keeps the limits.",
+        LENGTH,
+        above=0,
+        label="Round to",
+        place=2,
+    )
+    squeeze: float | None = key("The share of a wall, a gap or an edge that must be left.", above=0, below=1)
 
     def __post_init__(self) -> None:
         store_plainly(self)

@@ -14,44 +14,76 @@ from numpy.typing import ArrayLike
 from dolfinx_beztet.cad import Part, Selector
 from dolfinx_beztet.cad.splines.sweeps import Extrusion, Revolution, Sweep
 from dolfinx_beztet.core.errors import InputError, require_choice
+from dolfinx_beztet.core.keys import REQUIRED, Interval, Vector, documented, key
 from dolfinx_beztet.core.plain import store_plainly
-from dolfinx_beztet.statement.designs.arguments import AXES, check_squeeze, direction, interval, numbers, vectors
+from dolfinx_beztet.core.quantities.measures import (
+    LENGTH,
+)
+from dolfinx_beztet.statement.designs.arguments import (
+    AXES,
+    AXIS_CHOICES,
+    check_squeeze,
+    direction,
+    interval,
+    numbers,
+    squeeze_key,
+    vectors,
+)
 from dolfinx_beztet.statement.designs.dimension import Dimension
 from dolfinx_beztet.statement.designs.rules import Draft, Pattern, line_of, read_draft, read_pattern, read_revolution
 
 type Body = str | PathLike | Part | Mapping[str, ArrayLike]
 
 
+@documented
 @dataclass(frozen=True)
 class FaceDesign:
-    """Faces that may change, as in a case's `[[design]]` table.
+    """Faces that may change, as in a case's `[[design]]` table."""
 
-    `move` is "normal", axes such as "z" or "xyz", or one vector. `range` limits the displacement, and `bounds` the
-    coordinate along a single direction. `spacing` and `degree` describe the control net. The change does not vary
-    along `extrude`, an axis or a vector, and is mirrored in the planes of `symmetry`, such as `{"y": 10}`.
-
-    `on` may be "rest": every face that nothing else claims. `method` is "net", a control net on each face, or
-    "morph", one smooth map of space; by default the rest and many faces are morphed. `squeeze` is the least share
-    of a wall, a gap or a neighbour's width that must be left.
-
-    With `revolve`, such as `{"axis": "z", "at": [0, 0, 0]}`, the change is the same all round that axis. With
-    `cyclic`, which takes a `"count"` as well, it repeats so often. `draw`, such as `{"direction": "z", "angle": 2}`,
-    keeps that draft in degrees for a mould that opens along the direction.
-    """
-
-    on: Selector | Literal["rest"]
-    move: str | Sequence[float] = "normal"
-    range: Sequence[float] | None = None
-    bounds: Sequence[float] | None = None
-    spacing: float | None = None
-    degree: int = 3
-    extrude: str | Sequence[float] | None = None
-    symmetry: Mapping[str, float] | None = None
-    method: Literal["net", "morph"] | None = None
-    squeeze: float | None = None
-    revolve: Mapping[str, Any] | None = None
-    cyclic: Mapping[str, Any] | None = None
-    draw: Mapping[str, Any] | None = None
+    on: Selector | Literal["rest"] = key(
+        'The faces. `"rest"` is every face that is not kept, is in no other table and carries no condition.',
+        default=REQUIRED,
+    )
+    move: str | Sequence[float] = key(
+        '`"normal"`, axes such as `"z"` or `"xyz"`, or one vector.', default="normal", is_word=True
+    )
+    range: Interval | None = key(
+        "`[low, high]` of the displacement. Along the normal, positive adds material.",
+        LENGTH,
+        label="Moves by",
+        hint=["inward, < 0", "outward, > 0"],
+        place=1,
+    )
+    bounds: Interval | None = key("`[low, high]` of the coordinate along a single direction of `move`.", LENGTH)
+    spacing: float | None = key("The distance between control points.", LENGTH, above=0, otherwise="from the part")
+    degree: int = key("The degree of the splines, from 1 to 5.", default=3, at_least=1)
+    extrude: str | Sequence[float] | None = key(
+        "An axis or a vector along which the change does not vary.",
+        is_word=True,
+        label="Same along",
+        choices=AXIS_CHOICES,
+        place=2,
+    )
+    symmetry: Mapping[str, float] | None = key(
+        "Mirror planes, such as `{ y = 10 }`.", written=Mapping[Literal["x", "y", "z"], float], hint="{ y = 10 }"
+    )
+    method: Literal["net", "morph"] | None = key(
+        '`"net"`, a control net on each face, or `"morph"`, one smooth map of space.',
+        otherwise='a morph for `"rest"` and for over 12 faces',
+    )
+    squeeze: float | None = squeeze_key(otherwise="0.1, or 0.25 for a morph")
+    revolve: Mapping[str, Any] | None = key(
+        'The change is the same all round an axis: `{ axis = "z", at = [0, 0, 0] }`.',
+        hint='{ axis = "z", at = [0, 0, 0] }',
+    )
+    cyclic: Mapping[str, Any] | None = key(
+        'The change repeats round an axis: `{ count = 6, axis = "z", at = [0, 0, 0] }`.',
+        hint='{ count = 6, axis = "z" }',
+    )
+    draw: Mapping[str, Any] | None = key(
+        'No undercut for a mould, and at least this draft in degrees: `{ direction = "z", angle = 2 }`.',
+        hint='{ direction = "z", angle = 2 }',
+    )
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -89,7 +121,7 @@ class FaceDesign:
         axis = self.axis
         if axis is None:
             return
-        key = "cyclic" if self.revolve is None else "revolve"
+        rule = "cyclic" if self.revolve is None else "revolve"
         if self.cyclic is not None and line_of(read_pattern(self.cyclic).axis) != line_of(axis):
             raise InputError("`revolve` and `cyclic` have different axes. Give them the same, or drop one.")
         if self.extrusion is not None and self.revolve is not None:
@@ -99,13 +131,13 @@ class FaceDesign:
         moves = self.axes.T @ self.axes
         if not np.allclose(axis.rotations(1.0) @ moves, moves @ axis.rotations(1.0), atol=1e-9):
             raise InputError(
-                f'`move` {self.move!r} does not turn with `{key}`. Move along its axis, or use move = "normal".'
+                f'`move` {self.move!r} does not turn with `{rule}`. Move along its axis, or use move = "normal".'
             )
         for normal, offset in self.planes:
             share = abs(normal @ axis.direction)
             holds_axis = share <= 1e-9 and abs(normal @ axis.origin - offset) <= 1e-9 * np.linalg.norm(axis.origin)
             if share < 1 - 1e-9 and not holds_axis:
-                raise InputError(f"A plane of `symmetry` must hold the axis of `{key}`, or be at right angles to it.")
+                raise InputError(f"A plane of `symmetry` must hold the axis of `{rule}`, or be at right angles to it.")
 
     @property
     def axes(self) -> np.ndarray:
@@ -171,21 +203,28 @@ class FaceDesign:
         return (*self.axes.flat, "extrude", *extrusion, "symmetry", *planes, "axis", *axis, *count)
 
 
+@documented
 @dataclass(frozen=True)
 class Variable:
-    """One variable `s` that moves control points of the part's own NURBS faces, as in a `[[variable]]` table.
+    """One variable `s` that moves control points of the part's own NURBS faces, as in a `[[variable]]` table."""
 
-    Every pole that starts at one of `points` (k, 3) moves by `(s - start)` times its row of `directions` (k, 3); one
-    direction may serve all. `start` is by default the first point's coordinate along its direction. `squeeze` is as
-    for a `FaceDesign`.
-    """
-
-    points: ArrayLike
-    directions: ArrayLike
-    bounds: Sequence[float]
-    start: float | None = None
-    name: str | None = None
-    squeeze: float | None = None
+    points: ArrayLike = key(
+        "The control points that move together, by their initial positions.",
+        LENGTH,
+        default=REQUIRED,
+        written=Sequence[Vector],
+    )
+    directions: ArrayLike = key(
+        "One vector for all points, or one for each. They move by `(s - start)` times it.",
+        default=REQUIRED,
+        written=Sequence[Vector],
+    )
+    bounds: Interval = key("`[low, high]` of the variable `s`.", LENGTH, default=REQUIRED)
+    start: float | None = key(
+        "The initial value of `s`.", LENGTH, otherwise="the first point's coordinate along its direction"
+    )
+    name: str | None = key("For messages.")
+    squeeze: float | None = squeeze_key()
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -213,16 +252,19 @@ class Variable:
         return float(points[0] @ directions[0] / np.linalg.norm(directions[0]))
 
 
+@documented
 @dataclass(frozen=True)
 class Keep:
-    """Faces that stay exactly as they are, edges included, as in a `[[keep]]` table.
+    """Faces that may not change, as in a `[[keep]]` table."""
 
-    With `slide` only their surface stays, so that they may shrink or grow. A layer as deep as `margin` stays too.
-    """
-
-    on: Selector
-    slide: bool = False
-    margin: float = 0.0
+    on: Selector = key("The faces that stay exactly as they are, edges included.", default=REQUIRED)
+    slide: bool = key(
+        "Keeps only their surface, so that a mating plane may shrink or grow.",
+        default=False,
+        label="Edges may slide",
+        place=1,
+    )
+    margin: float = key("A layer of this depth under them stays too.", LENGTH, default=0.0, at_least=0)
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -230,16 +272,20 @@ class Keep:
             raise InputError(f"`margin` is a depth, so it cannot be {self.margin}.")
 
 
+@documented
 @dataclass(frozen=True)
 class Space:
-    """Where the part may be, as in a case's `[space]` table.
+    """Where the part may be, as in a case's `[space]` table. A script may give a `Part` in place of a file."""
 
-    It stays `inside` one body, or "initial", its own first shape; and `outside` one body or a list of them. A body
-    is the path of a STEP or IGES file, a `Part`, or `{"box": [[x, y, z], [x, y, z]]}`.
-    """
-
-    inside: Body | None = None
-    outside: Body | Sequence[Body] | None = None
+    inside: Body | None = key(
+        'The part stays within `"initial"` (its own first shape), a CAD file or `{ box = [[x, y, z], [x, y, z]] }`.',
+        label="Stay inside",
+        hint="initial, or a CAD file",
+        place=1,
+    )
+    outside: Body | Sequence[Body] | None = key(
+        "The part stays clear of a CAD file or a box, or of a list of them.", label="Stay clear of", hint="a CAD file"
+    )
 
     def __post_init__(self) -> None:
         store_plainly(self)
@@ -247,13 +293,13 @@ class Space:
             raise InputError('A space needs `inside` or `outside`, such as inside = "initial".')
         if any(isinstance(body, str) and body == "initial" for body in self.avoided):
             raise InputError('No part lies outside "initial", its own first shape. Did you mean `inside`?')
-        for key, bodies in (("inside", [] if self.inside is None else [self.inside]), ("outside", self.avoided)):
+        for name, bodies in (("inside", [] if self.inside is None else [self.inside]), ("outside", self.avoided)):
             for body in bodies:
                 if isinstance(body, Mapping) and set(body) == {"box"}:
                     box_corners(body)
                 elif not isinstance(body, str | PathLike | Part):
                     raise InputError(
-                        f"`{key}` takes a CAD file or {{ box = [[x, y, z], [x, y, z]] }}, and not {body!r}."
+                        f"`{name}` takes a CAD file or {{ box = [[x, y, z], [x, y, z]] }}, and not {body!r}."
                     )
 
     @property

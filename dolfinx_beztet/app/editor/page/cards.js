@@ -9,7 +9,7 @@ class Field {
     this.inputs = this.#inputsFor(field);
     this.unit = element("span", { class: "unit" });
     this.words = element("span", { class: "words" });
-    let label = element("span", { title: field.key }, field.label);
+    let label = element("span", { title: `${field.key}: ${field.meaning}` }, field.label);
     if (field.isVariant) {
       label = element("select", { "aria-label": "Type" }, ...options(variants));
       label.value = field.key;
