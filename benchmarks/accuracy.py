@@ -1,6 +1,10 @@
 """Optimise parts with known optima, and let NGSolve analyse each exported solid.
 
 ./run python benchmarks/accuracy.py [STUDY ...] [--peer PATH] [--out DIR]
+
+NGSolve uses its own mesher and elements, at the case's size and degree. Its sampled peaks carry its own mesh's error,
+which reaches 3% on the hook. The plate's hole should become an ellipse of axis ratio 2, with a peak stress of 153.3.
+The square beam starts with its two lowest modes coinciding. `--peer` is the program that drives NGSolve.
 """
 
 import argparse

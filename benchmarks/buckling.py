@@ -1,6 +1,9 @@
 """Buckling factors and prestressed frequencies against published values.
 
 ./run python benchmarks/buckling.py [plates] [beams]
+
+The plates are simply supported by holding their side faces across the plate. A solid is not a thin plate: its edges
+can twist, and the support squeezes them. So expect factors in compression 1% to 2% below the published ones.
 """
 
 import sys

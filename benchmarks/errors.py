@@ -1,6 +1,10 @@
 """Error estimates against true errors, what they cost, and what `mesh.accuracy` reaches. Prints Markdown tables.
 
 ./run python benchmarks/errors.py [estimates | accuracy | cost ...]
+
+The exact values are Lamé's for the sphere, thin-plate theory's for the sheet and NAFEMS's for LE10. The peaks of the
+plate and the hook are our own at degree 4, with cells of 0.4 and 1 on the curved face; NGSolve gives 256.3 and 179.6.
+The factors of the estimate were chosen on these same parts, so this is no independent test of them.
 """
 
 import argparse
@@ -20,7 +24,7 @@ from dolfinx_beztet.meshing.degrees import with_degree
 
 DATA = Path(__file__).resolve().parent.parent / "tests" / "data"
 PROBE = probe_names(0)["stress"]
-# Three sizes, and the exact values; docs/method/accuracy.md says where those come from.
+# Three sizes, and the exact values.
 CASES = {
     "sphere": ((1, 0.5, 0.3), {"compliance": np.pi / 3000, "stress": 32 / 21}),
     "plate": ((16, 8, 4), {"compliance": 2776.889, "stress": 255.76}),

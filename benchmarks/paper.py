@@ -1,6 +1,8 @@
 """Run the paper's three optimisations as a user would, have NGSolve analyse each exported solid, and draw them.
 
 ./run python benchmarks/paper.py [NAME ...] [--peer PATH] [--pictures DIR]
+
+`--peer` is the program that drives NGSolve. `--pictures` renews the manual's pictures.
 """
 
 import argparse

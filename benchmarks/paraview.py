@@ -1,4 +1,10 @@
-"""How well VTK's probe, slice and surface filters do on a part under its own weight, for both kinds of cells."""
+"""How well VTK's probe, slice and surface filters do on a part under its own weight, for both kinds of cells.
+
+./run python benchmarks/paraview.py tests/data/bracket.step
+
+On Bézier cells, VTK 9.7's probe misses most points in curved cells, and its surface includes the interior faces.
+That is why quadratic cells are the default. ParaView itself is not run.
+"""
 
 import argparse
 import tempfile

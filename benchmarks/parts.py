@@ -1,6 +1,14 @@
 """Run other people's CAD files through the command, and print what worked and what did not.
 
 ./run python benchmarks/parts.py {analyses,designs,frames} [NAME ...] [--parts DIR] [--out DIR]
+
+The files are not part of this project. `--parts` names their folder, whose manifest.toml lists each `[[part]]` with
+its `file` and `volume_mm3`. Of an assembly, the largest solid is used. Times are processor seconds of a whole command.
+
+- `analyses`: steel under its own weight, clamped on the largest face. The mesh's volume is compared with the manifest.
+- `designs`: a few faces minimise the compliance at the initial volume. The gradients must pass `beztet check`, and
+  both exported files must read back and mesh. The meshes are coarse, so the gains are not converged values.
+- `frames`: one study is run to convergence as it is, rotated, far from the origin and in metres.
 """
 
 import argparse

@@ -3,6 +3,10 @@
     ./run python benchmarks/speed.py [race] [cases] [cache] [bandwidth] [ranks] [scale] [ge] [--peer PATH] [--ge CASE]
 
 Run it on an otherwise idle machine, and twice after a change of the code: the first time compiles its forms.
+
+Our iteration is the wall time of the whole loop over its iterations: state, adjoint, gradients, the optimiser, mesh
+motion, any remesh, the STEP export and the checkpoint. NGSolve's is one warm assembly and solve on its own mesh, with
+the faster of sparse Cholesky and BDDC. Timings vary by some 20%, so compare only the figures of one run.
 """
 
 import argparse

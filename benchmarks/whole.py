@@ -1,6 +1,9 @@
 """Free the rest of each of other people's single solids, and take out mass at 150% of the initial compliance.
 
 ./run python benchmarks/whole.py [FILE ...] [--parts DIR] [--out DIR]
+
+Each solid is clamped at one face and loaded across at the farthest one, with every default. `--parts` is as for
+parts.py. A part with over a hundred faces takes a minute or two for each remesh, and several gigabytes.
 """
 
 import argparse
