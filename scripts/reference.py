@@ -62,7 +62,8 @@ def _default(key: Key) -> str:
         return "required"
     if key.otherwise or key.default in (None, (), "") or nested_keys(key):
         return key.otherwise
-    return f"{key.default:g}" if isinstance(key.default, float) else f"`{json.dumps(key.default)}`"
+    is_number = isinstance(key.default, int | float) and not isinstance(key.default, bool)
+    return f"{key.default:g}" if is_number else f"`{json.dumps(key.default)}`"
 
 
 def _unit(unit: str) -> str:

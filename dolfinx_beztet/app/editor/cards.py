@@ -10,13 +10,13 @@ from dolfinx_beztet.app.editor.marks import arrows_of, selection_of
 from dolfinx_beztet.cad import MILLIMETRES, Part, Selection
 from dolfinx_beztet.cad.selection.wording import in_words
 from dolfinx_beztet.case.measures import convert_quantities
-from dolfinx_beztet.case.schema import TABLES
+from dolfinx_beztet.case.schema import CONDITION_TABLES, TABLES
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.statement.materials import built_in
 from dolfinx_beztet.statement.units import SYSTEMS
 
 _ALWAYS = ("geometry", "material", "objective", "mesh", "optimizer")  # these have a card before they have a key
-_CARRYING = ("support", "load", "mass", "heat", "keep", "design", "dimension")  # their faces are not "the rest"
+_CARRYING = (*CONDITION_TABLES, "keep", "design", "dimension")  # their faces are not "the rest"
 
 
 def entries_of(tables: Mapping[str, Any], table: str) -> list[Any]:

@@ -9,13 +9,12 @@ import numpy as np
 from dolfinx_beztet.cad import Part, Selection, select, surfaces_of, whole_features
 from dolfinx_beztet.cad.selection.selectors import with_fillets
 from dolfinx_beztet.case.measures import measure_of
-from dolfinx_beztet.case.schema import TABLES
+from dolfinx_beztet.case.schema import CONDITION_TABLES, TABLES
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.statement.patches import Piece, pieces_of, split_patches
 from dolfinx_beztet.statement.units import SYSTEMS
 
-_CONDITIONS = ("support", "load", "mass", "heat")
-_WIDENED = (*_CONDITIONS, "probe", "keep")  # in these, `near` takes the whole of a split hole
+_WIDENED = (*CONDITION_TABLES, "probe", "keep")  # in these, `near` takes the whole of a split hole
 _TURNING = ("moment", "spin")
 _MOST_FACES = 8  # that get a pressure's arrow, or a line to the arrow of a total
 
@@ -23,7 +22,7 @@ _MOST_FACES = 8  # that get a pressure's arrow, or a line to the arrow of a tota
 def selection_of(part: Part, table: str, key: str, selector: Any) -> Selection:
     """What a run would take. Nothing, where the selector is at fault: the check says why."""
     with suppress(InputError):
-        plain = split_patches(with_fillets(selector, table not in _CONDITIONS), ())[0]
+        plain = split_patches(with_fillets(selector, table not in CONDITION_TABLES), ())[0]
         return select(part, whole_features(part, plain)[0] if table in _WIDENED or key == "exclude" else plain)
     return Selection()
 

@@ -9,12 +9,22 @@ from dolfinx_beztet.case.schema.models import Entry, model_of, nested_keys, word
 from dolfinx_beztet.core.keys import Key, keys_of
 from dolfinx_beztet.mechanics.responses import KINDS
 from dolfinx_beztet.optimization import Constraint, MeshSettings, OptimizerSettings
-from dolfinx_beztet.statement.conditions import AttachedMass, Combination, Heat, Load, Material, Support
+from dolfinx_beztet.statement.conditions import AttachedMass, Combination, Condition, Heat, Load, Material, Support
 from dolfinx_beztet.statement.designs.dimension import Dimension
 from dolfinx_beztet.statement.designs.items import FaceDesign, Keep, Space, Variable
 from dolfinx_beztet.statement.probe import Probe
 
-__all__ = ["CASE_FORMAT", "REPEATED_TABLES", "RESPONSE_KEYS", "TABLES", "Entry", "Table", "nested_keys", "words_of"]
+__all__ = [
+    "CASE_FORMAT",
+    "CONDITION_TABLES",
+    "REPEATED_TABLES",
+    "RESPONSE_KEYS",
+    "TABLES",
+    "Entry",
+    "Table",
+    "nested_keys",
+    "words_of",
+]
 
 CASE_FORMAT = 1
 
@@ -57,4 +67,5 @@ TABLES = {
     "constraint": Table("Limit", Constraint, is_repeated=True, others=_KINDS),
 }
 REPEATED_TABLES = tuple(name for name, table in TABLES.items() if table.is_repeated)
+CONDITION_TABLES = tuple(name for name, table in TABLES.items() if issubclass(table.owner, Condition))
 RESPONSE_KEYS = {name: key for kind in _KINDS for name, key in keys_of(kind).items()}

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from functools import reduce
 from operator import or_
-from types import NoneType, UnionType
+from types import GenericAlias, NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeAliasType, Union, get_args, get_origin
 
 from pydantic import (
@@ -56,7 +56,7 @@ def _definition(alias: str, key: Key) -> tuple[Any, Any]:
     if inner := nested_keys(key):
         model: Any = model_of(alias, inner)
         if get_origin(key.annotation) is Sequence:
-            return list[model], Field(default_factory=list)
+            return GenericAlias(list, model), Field(default_factory=list)
         return model | None, None
     checked = _checked(key)
     if not key.is_required and checked is not Any:
@@ -100,10 +100,9 @@ def _plain(annotation: Any) -> Any:
     if length := _LENGTHS.get(annotation):
         return Annotated[list[float], Field(min_length=length, max_length=length)]
     if origin is Sequence and arguments[0] in (str, Vector):
-        item: Any = _plain(arguments[0])
-        return list[item]
+        return GenericAlias(list, _plain(arguments[0]))
     if origin is Mapping:
-        return dict.__class_getitem__(arguments)
+        return GenericAlias(dict, arguments)
     return annotation if annotation in (str, bool) or origin in (Literal, Annotated) else Any
 
 

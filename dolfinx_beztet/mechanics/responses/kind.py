@@ -20,7 +20,7 @@ from dolfinx_beztet.statement.units import SYSTEMS
 SIDES = ("lowered", "raised")
 
 # The keys that several kinds share.
-on_key = partial(key, "The faces or edges on which it is taken.", otherwise="the whole part")
+on_key = partial(key, "Restricts it to these faces or edges.")
 exclude_key = partial(key, "Leaves out the space in a box, and all within the corner distance of a face or an edge.")
 case_key = partial(key, "Restricts it to one load case or combination.", label="Load case", hint="optional name")
 mode_key = partial(key, "The number of the mode, from the lowest.", default=1)
