@@ -19,9 +19,8 @@ MODULES = [
 ]
 
 
-def imports(module, with_typing=True):
+def imports(module):
     tree = ast.parse((PACKAGE / module).read_text())
-    tree.body = [node for node in tree.body if with_typing or not ast.unparse(node).startswith("if TYPE_CHECKING")]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -40,13 +39,13 @@ def test_imports_point_to_earlier_layers(module):
 
 
 def test_no_imports_run_in_a_circle():
-    """Not even inside functions. Those for type checkers alone do not run."""
+    """Not even inside functions, or for type checkers alone."""
     names = {
         ".".join(("dolfinx_beztet", *module.with_suffix("").parts)).removesuffix(".__init__"): module
         for module in MODULES
     }
     needs = {
-        name: {".".join(path) if ".".join(path) in names else ".".join(path[:-1]) for path in imports(module, False)}
+        name: {".".join(path) if ".".join(path) in names else ".".join(path[:-1]) for path in imports(module)}
         for name, module in names.items()
     }
     assert len(list(TopologicalSorter(needs).static_order())) >= len(MODULES)
