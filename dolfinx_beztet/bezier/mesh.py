@@ -22,6 +22,7 @@ from dolfinx_beztet.cad import Part, Selector, select
 from dolfinx_beztet.core.errors import FormError, InputError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.element import barycentric, bernstein_element, nodes
+from dolfinx_beztet.linalg.settings import TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class BezierMesh:
         ridge_tags: The number of the CAD edge under each mesh edge that lies on one.
         boundary: The nodes on each CAD entity.
         gap: The largest distance from the mesh's boundary to the CAD faces, when it was made.
+        solver_tolerance: The relative error, in the energy norm, at which the solves of elasticity and of the mesh
+            motion stop on this mesh. Modes are 300 times less exact. A change applies from the next solve on.
     """
 
     mesh: Mesh
@@ -68,6 +71,7 @@ class BezierMesh:
     gap: float
     linear: LinearMesh | None = field(default=None, repr=False)  # all the cells as generated, on rank 0 alone
     warnings: tuple[Notice, ...] = ()  # where it is not the mesh that was asked for
+    solver_tolerance: float = field(default=TOLERANCE, init=False)
     revision: int = field(default=0, init=False)  # counts the calls of `move`
     moving_faces: tuple[int, ...] = field(default=(), init=False)  # set by whatever will move the mesh
     generated_points: np.ndarray = field(init=False, repr=False)  # X before any move: the baseline of distortion

@@ -1,8 +1,6 @@
 """Symmetric positive definite systems that are solved again and again while their matrix drifts."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,28 +15,12 @@ from dolfinx_beztet.linalg.native.matrix import BilinearForm, BlockMatrix
 from dolfinx_beztet.linalg.nodes import Nodes, unresisted_motions
 from dolfinx_beztet.linalg.preconditioner import Preconditioner
 from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError, rounding_error
+from dolfinx_beztet.linalg.settings import TOLERANCE
 from dolfinx_beztet.linalg.ties import TiedMatrix, TiedPreconditioner
-
-_tolerance = ContextVar("tolerance", default=3e-9)  # of the error in the energy norm, relative to the solution
 
 _COLUMNS = (4, 8, 16)  # of a block: the processor's vectors hold that many
 _FEWEST_TOGETHER = 3  # two solves gain more from their history than from a block
 _MOST_BLOCK_ENTRIES = 5e6  # a search keeps about ten blocks, which should not outgrow the matrix of a large mesh
-
-
-def tolerance() -> float:
-    """The error at which solves stop at present."""
-    return _tolerance.get()
-
-
-@contextmanager
-def relaxed_tolerance(tolerance: float) -> Iterator[None]:
-    """Let every `LinearSystem` stop at this error within the block, whoever has made it."""
-    token = _tolerance.set(tolerance)
-    try:
-        yield
-    finally:
-        _tolerance.reset(token)
 
 
 class LinearSystem:
@@ -85,7 +67,7 @@ class LinearSystem:
         self._history.forget_products()
         self._is_assembled = True
 
-    def solve(self, b: np.ndarray, x: fem.Function) -> None:
+    def solve(self, b: np.ndarray, x: fem.Function, tolerance: float = TOLERANCE) -> None:
         """Solve in the free directions for the owned entries `b`. `x` is the first guess; its ghosts are updated."""
         if not self._is_assembled:
             self.assemble()
@@ -95,21 +77,27 @@ class LinearSystem:
         if not np.isfinite(square):
             raise SolverError("The right-hand side is not finite. Check the loads, and that no cell is inverted.")
         owned = x.x.array[: matrix.size]
-        owned[:] = matrix.project(self._solve(load, owned)) if square else 0
+        owned[:] = matrix.project(self._solve(load, owned, tolerance)) if square else 0
         x.x.scatter_forward()
 
-    def solve_all(self, loads: Sequence[np.ndarray], xs: Sequence[fem.Function], are_summed: bool = False) -> None:
+    def solve_all(
+        self,
+        loads: Sequence[np.ndarray],
+        xs: Sequence[fem.Function],
+        tolerance: float = TOLERANCE,
+        are_summed: bool = False,
+    ) -> None:
         """As `solve` for each, and faster. If the solutions `are_summed`, all errors count against the largest."""
         if not self._is_assembled:
             self.assemble()
         roundings = [0.0]
         for group in self._groups(len(xs)):
             own_loads, own = [loads[index] for index in group], [xs[index] for index in group]
-            if len(group) > 1 and self._solve_block(own_loads, own, are_summed):
+            if len(group) > 1 and self._solve_block(own_loads, own, tolerance, are_summed):
                 roundings.append(self.rounding)
                 continue
             for load, x in zip(own_loads, own, strict=True):
-                self.solve(load, x)
+                self.solve(load, x, tolerance)
                 roundings.append(self.rounding)
         self.rounding = max(roundings)
 
@@ -138,7 +126,9 @@ class LinearSystem:
         block.T[: len(vectors)] = [vector[: self.matrix.size] for vector in vectors]
         return block
 
-    def _solve_block(self, loads: Sequence[np.ndarray], xs: Sequence[fem.Function], are_summed: bool) -> bool:
+    def _solve_block(
+        self, loads: Sequence[np.ndarray], xs: Sequence[fem.Function], tolerance: float, are_summed: bool
+    ) -> bool:
         """Whether that has done. If not, `xs` are better guesses for single solves, which have more ways to go on."""
         matrix = self.matrix
         given, guesses = self._block(loads), self._block([x.x.array for x in xs])
@@ -154,7 +144,7 @@ class LinearSystem:
         def scales(energies: np.ndarray) -> np.ndarray:
             return (energies * sizes**2).max() / sizes**2 if are_summed else energies
 
-        has_converged = search.improve(solutions, residuals, lambda gained: tolerance() ** 2 * scales(first + gained))
+        has_converged = search.improve(solutions, residuals, lambda gained: tolerance**2 * scales(first + gained))
         self.cycles = search.cycles
         for x, solution, size in zip(xs, matrix.project(solutions).T, sizes, strict=False):
             x.x.array[: matrix.size] = size * solution
@@ -162,7 +152,7 @@ class LinearSystem:
         products, diagonal = matrix.multiply_block(solutions), matrix.diagonal[:, None]
         energies, plain = self._dots(solutions, products), self._dots(solutions, diagonal * solutions)
         misses = self._dots(given - products, (given - products) / diagonal)
-        if not has_converged or (misses > _allowed_miss(scales(energies), plain)).any():
+        if not has_converged or (misses > _allowed_miss(scales(energies), plain, tolerance)).any():
             return False
         self.rounding = max(
             (rounding_error(*pair, 1.0) for pair in zip(energies, plain, strict=True) if pair[1]), default=0.0
@@ -172,20 +162,20 @@ class LinearSystem:
     def _dots(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return total(self.matrix.comm, first.T @ second).diagonal().copy()
 
-    def _solve(self, load: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    def _solve(self, load: np.ndarray, guess: np.ndarray, tolerance: float) -> np.ndarray:
         if self.is_direct:
             solution = self.preconditioner(load)
             product = self.matrix @ solution
             self.cycles += 1
-            if self._is_solved(load, solution, product):
+            if self._is_solved(load, solution, product, tolerance):
                 return solution
         else:
             guess = self.matrix.project(np.where(np.isfinite(guess), guess, 0))
             solution, product = self._history.improve(guess, load)
         for attempt in range(5):
-            has_converged = self._iterate(load, solution, load - product)
+            has_converged = self._iterate(load, solution, load - product, tolerance)
             product = self.matrix @ solution
-            if has_converged and self._is_solved(load, solution, product):
+            if has_converged and self._is_solved(load, solution, product, tolerance):
                 if not self.is_direct:
                     self._history.remember(solution, product)
                 return solution
@@ -200,21 +190,21 @@ class LinearSystem:
             "and that the material is possible, and drop any PETSc options."
         )
 
-    def _iterate(self, load: np.ndarray, solution: np.ndarray, residual: np.ndarray) -> bool:
+    def _iterate(self, load: np.ndarray, solution: np.ndarray, residual: np.ndarray, tolerance: float) -> bool:
         matrix, preconditioner = self.matrix, self.preconditioner
         search = ConjugateGradients(matrix.__matmul__, preconditioner, matrix.dot, preconditioner.patience())
-        has_converged = search.improve(solution, residual, matrix.dot(solution, load + residual), tolerance())
+        has_converged = search.improve(solution, residual, matrix.dot(solution, load + residual), tolerance)
         self.cycles += search.cycles
         return has_converged
 
-    def _is_solved(self, load: np.ndarray, solution: np.ndarray, product: np.ndarray) -> bool:
+    def _is_solved(self, load: np.ndarray, solution: np.ndarray, product: np.ndarray, tolerance: float) -> bool:
         """Whether the true residual bears the solution out, up to what rounding allows."""
         dot, diagonal, residual = self.matrix.dot, self.matrix.diagonal, load - product
         energy, size = dot(solution, product), dot(solution, diagonal * solution)
         self.rounding = rounding_error(energy, size, tolerable=1.0)
-        return dot(residual, residual / diagonal) <= _allowed_miss(energy, size)
+        return dot(residual, residual / diagonal) <= _allowed_miss(energy, size, tolerance)
 
 
-def _allowed_miss(energy: Any, diagonal_energy: Any) -> Any:
+def _allowed_miss(energy: Any, diagonal_energy: Any, tolerance: float) -> Any:
     """Of a true residual's square over the diagonal."""
-    return (30 * tolerance()) ** 2 * energy + 1e-26 * diagonal_energy
+    return (30 * tolerance) ** 2 * energy + 1e-26 * diagonal_energy

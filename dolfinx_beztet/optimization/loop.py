@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from dolfinx_beztet.assessment import FEASIBILITY
 from dolfinx_beztet.bezier.quality import Quality
 from dolfinx_beztet.core.errors import BeztetError, InputError, MeshError, ShapeError, SolverError
 from dolfinx_beztet.core.notices import Notice
-from dolfinx_beztet.linalg.linear import relaxed_tolerance
+from dolfinx_beztet.linalg.settings import TOLERANCE
 from dolfinx_beztet.meshing.settings import MeshSettings
 from dolfinx_beztet.optimization.candidates import Candidate, corrected, ranked
 from dolfinx_beztet.optimization.model import Model
@@ -63,16 +62,18 @@ class Loop:
                 return status
             if self.model.comm.allreduce(int(is_interrupted())):
                 return "interrupted"
+            self.model.solver_tolerance = self._tolerance()  # a remesh hands it on
             try:
-                with self._tolerance():
-                    if not stages or not (status or is_time_for_next_stage(self.problem, self.progress.history)):
-                        self._iterate()
-                    elif not self.refine(MeshSettings.from_json(stages.pop(0))):
-                        continue
+                if not stages or not (status or is_time_for_next_stage(self.problem, self.progress.history)):
+                    self._iterate()
+                elif not self.refine(MeshSettings.from_json(stages.pop(0))):
+                    continue
             except (InputError, SolverError) as error:
                 raise BeztetError(
                     f"Iteration {self._number + 1} failed. {error} The iterations before it are stored."
                 ) from error
+            finally:
+                self.model.solver_tolerance = TOLERANCE
             if not self.progress.is_stuck:
                 on_iteration(self)
 
@@ -117,10 +118,10 @@ class Loop:
     def _number(self) -> int:
         return self.progress.history[-1].number
 
-    def _tolerance(self) -> AbstractContextManager[None]:
+    def _tolerance(self) -> float:
         strategy = self._strategy
         tolerance = strategy.peak_solver_tolerance if self._scaled.has_peak else strategy.solver_tolerance
-        return nullcontext() if tolerance is None else relaxed_tolerance(tolerance)
+        return TOLERANCE if tolerance is None else tolerance
 
     def _is_sharp(self) -> bool:
         return not self._scaled.has_peak or self._strategy.sharpness(self._number) == self._strategy.sharpness(

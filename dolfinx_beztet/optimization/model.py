@@ -17,6 +17,7 @@ from dolfinx_beztet.core.errors import InputError, MeshError, ShapeError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.response import Place, Response, ShapeResponse
 from dolfinx_beztet.design import Design
+from dolfinx_beztet.linalg.settings import TOLERANCE
 from dolfinx_beztet.mechanics.peaks.stress import stresses_in
 from dolfinx_beztet.mechanics.physics import Physics, Responses
 from dolfinx_beztet.meshing.settings import MeshSettings
@@ -57,6 +58,7 @@ class Model:
         anchors: Sequence[np.ndarray] = (),
         settings: MeshSettings | None = None,
         calibration: Mapping[str, float] | None = None,
+        solver_tolerance: float = TOLERANCE,
     ) -> None:
         self.comm, self.problem, self.calibration = comm, problem, dict(calibration or {})
         design = problem.design
@@ -66,6 +68,7 @@ class Model:
         is_rough = calibration and not np.array_equal(self.variables, design.start)
         part = design.rough_fit(self.variables) if is_rough else best_solid(design, self.variables)
         self.bezier = settings.create(comm, part)
+        self.bezier.solver_tolerance = solver_tolerance
         physics = Physics.of(problem.physics)
         conditions = physics.conditions.keyed.values()
         self._motion = Motion(self.bezier, design, self.variables, settings.motion, settings.motion_poisson, conditions)
@@ -82,6 +85,15 @@ class Model:
                 raise InputError(f'The physics has no response "{name}". It has {", ".join(self.responses)}.')
         for name in self.calibration:
             self._followed[name].steady()
+
+    @property
+    def solver_tolerance(self) -> float:
+        """That of the mesh."""
+        return self.bezier.solver_tolerance
+
+    @solver_tolerance.setter
+    def solver_tolerance(self, tolerance: float) -> None:
+        self.bezier.solver_tolerance = tolerance
 
     def move(self, variables: np.ndarray) -> Quality:
         if not np.array_equal(variables, self.variables):
@@ -111,7 +123,7 @@ class Model:
         if self._followed and measure_quality(self.bezier).jacobian > 0:
             settings = replace(settings, focus=self._hot_spots()) if is_open else settings
             settings = settings if calibration else with_fresh_seeds(settings, self._corner_cells())
-        fresh = Model(self.comm, self.problem, [self.variables], settings, calibration)
+        fresh = Model(self.comm, self.problem, [self.variables], settings, calibration, self.solver_tolerance)
         self.retire()
         return fresh.resolved()
 
@@ -125,7 +137,7 @@ class Model:
             if (settings := with_further_seeds(model.settings, model._corner_cells(), doubt)) is None:
                 break
             try:
-                finer = Model(self.comm, self.problem, [self.variables], settings)
+                finer = Model(self.comm, self.problem, [self.variables], settings, None, self.solver_tolerance)
             except MeshError:  # the doubt stays in the estimate of the error
                 break
             model.retire()

@@ -10,7 +10,6 @@ from dolfinx_beztet.assessment.accuracy.readings import Reading, Survey
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.notices import Notice
-from dolfinx_beztet.linalg.linear import relaxed_tolerance
 from dolfinx_beztet.meshing.degrees import with_degree
 
 LARGE_ERROR = 0.05
@@ -87,9 +86,9 @@ def estimate_errors(
     `part` is the solid that a moved mesh fills by now. Raises MeshError or SolverError.
     """
     is_richer = bezier.degree == 1 or can_raise_degree(bezier.unknowns, bezier.degree)
-    with relaxed_tolerance(_SOLVER_TOLERANCE):
-        others = survey.analyze(with_degree(bezier, bezier.degree + (1 if is_richer else -1), part))
-    return compare(readings, others, is_richer)
+    other = with_degree(bezier, bezier.degree + (1 if is_richer else -1), part)
+    other.solver_tolerance = _SOLVER_TOLERANCE
+    return compare(readings, survey.analyze(other), is_richer)
 
 
 def compare(readings: Mapping[str, Reading], others: Mapping[str, Reading], is_richer: bool = True) -> Estimate:

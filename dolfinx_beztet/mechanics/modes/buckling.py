@@ -1,6 +1,6 @@
 """Linear buckling: the factors on a load case at which the part loses its stiffness."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import ufl
@@ -13,7 +13,7 @@ from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.core.response import Place
 from dolfinx_beztet.element import nodes, tabulate
-from dolfinx_beztet.mechanics.modes.spectrum import MARGIN, Ranked, Spectrum, WholeSpectrum, mode_tolerance
+from dolfinx_beztet.mechanics.modes.spectrum import MARGIN, Ranked, Spectrum, WholeSpectrum, mode_accuracy
 from dolfinx_beztet.mechanics.problems.prestress import Prestress, ScalarMatrix, as_function, scalar_arguments
 from dolfinx_beztet.mechanics.problems.stiffness import Stiffness
 from dolfinx_beztet.statement.cases import UNNAMED
@@ -163,7 +163,7 @@ class Stability(WholeSpectrum[_Family]):
     ) -> None:
         self.case = case = load.case
         families = case.stiffness.families()
-        super().__init__([_Family(load, preload, each, material, turning, watched) for each in families])
+        super().__init__(case.bezier, [_Family(load, preload, each, material, turning, watched) for each in families])
         self._young, self._is_preloaded = material.young, preload is not None
         dx = stiffness_measure(case.bezier)
         square = Functional(case.bezier, ufl.inner(case.stress, case.stress) * dx)
@@ -192,7 +192,7 @@ class Stability(WholeSpectrum[_Family]):
     def log_gradient(self, shares: np.ndarray) -> np.ndarray:
         gradient = super().log_gradient(shares)
         capped = shares @ [family.is_capped(index) for family, index in self._order]
-        if abs(capped) > mode_tolerance() and self._floor == self._strain:
+        if abs(capped) > mode_accuracy(self.bezier) and self._floor == self._strain:
             gradient -= capped * self._square.gradient(0) / (2 * self._square.value())
         return gradient
 
@@ -216,8 +216,8 @@ class Stability(WholeSpectrum[_Family]):
 class Buckling(Ranked):
     """The n-th factor of the worst of some load cases.
 
-    `accuracy` tells how exactly the modes are wanted, and `most` up to which factor. That makes it a screening, whose
-    warnings are only about whether the part carries its loads.
+    `accuracy` tells how exactly the modes are wanted, if not as the mesh says. `most` tells up to which factor, and
+    makes it a screening, whose warnings are only about whether the part carries its loads.
     """
 
     def __init__(
@@ -228,7 +228,7 @@ class Buckling(Ranked):
         mode: int = 1,
         lowered: bool = False,
         raised: bool = False,
-        accuracy: Callable[[], float] = mode_tolerance,
+        accuracy: float | None = None,
         most: float = _LARGEST_FACTOR,
     ) -> None:
         self._bezier = bezier = loads[0].case.bezier
@@ -244,11 +244,12 @@ class Buckling(Ranked):
 
     def _levels(self) -> list[np.ndarray]:
         if self._revision != self._bezier.revision:
+            accuracy = self._accuracy or mode_accuracy(self._bezier)
             has_choice = len(self._cases) > 1 or bool(self._cases[0].case.stiffness.mirrors)
-            if self._revision < 0 and has_choice and self._accuracy() < _ROUGH_FIRST:  # to learn which governs
+            if self._revision < 0 and has_choice and accuracy < _ROUGH_FIRST:  # to learn which governs
                 self._solve(self._cases, _ROUGH_FIRST, is_estimate=True)
             is_known = all(len(case.levels) for case in self._cases)
-            self._solve(self._ranking() if is_known else self._cases, self._accuracy(), is_estimate=False)
+            self._solve(self._ranking() if is_known else self._cases, accuracy, is_estimate=False)
             self._revision = self._bezier.revision
         return [case.levels for case in self._cases]
 

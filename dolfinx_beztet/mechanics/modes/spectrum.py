@@ -12,7 +12,6 @@ from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.linalg.eigen.completeness import UndecidedError, missed_mode
 from dolfinx_beztet.linalg.eigen.davidson import IndefiniteError, Pencil, largest_modes
-from dolfinx_beztet.linalg.linear import tolerance
 from dolfinx_beztet.linalg.nodes import centred
 from dolfinx_beztet.linalg.rounding import SingularError, rounding_error
 from dolfinx_beztet.mechanics.problems.prestress import Prestress
@@ -39,8 +38,9 @@ def check_mode(mode: int) -> None:
         raise InputError(f"mode = {mode} is too high. Give at most {_HIGHEST_MODE}.")
 
 
-def mode_tolerance() -> float:
-    return _LOOSER * tolerance()
+def mode_accuracy(bezier: BezierMesh) -> float:
+    """The relative error at which a mode on this mesh is left."""
+    return _LOOSER * bezier.solver_tolerance
 
 
 class Spectrum(ABC):
@@ -157,7 +157,7 @@ class Spectrum(ABC):
 
     def _eigenvalue_gradient(self, shares: np.ndarray) -> np.ndarray:
         """The shape gradient of the sum of the logarithms of the eigenvalues, each times its share."""
-        counted = np.flatnonzero(np.abs(shares) > mode_tolerance() * np.abs(shares).max())
+        counted = np.flatnonzero(np.abs(shares) > mode_accuracy(self._bezier) * np.abs(shares).max())
         if not len(counted):
             return np.zeros((self._size // 3, 3))
         shares, eigenvalues, modes = shares[counted], self._eigenvalues[counted], self._modes[counted]
@@ -194,8 +194,8 @@ def _antisymmetry(stiffness: Stiffness) -> str:
 class WholeSpectrum[Family: Spectrum]:
     """The modes of the whole part: those of all its families, in one rising order of their levels."""
 
-    def __init__(self, families: Sequence[Family]) -> None:
-        self._families = families
+    def __init__(self, bezier: BezierMesh, families: Sequence[Family]) -> None:
+        self.bezier, self._families = bezier, families
         self._counts: list[int] = []  # of each family's levels
         self._order: list[tuple[Family, int]] = []  # each level's family, and its index there
         self.levels = np.empty(0)
@@ -216,7 +216,7 @@ class WholeSpectrum[Family: Spectrum]:
         own = {family: np.zeros(count) for family, count in zip(self._families, self._counts, strict=True)}
         for (family, index), share in zip(self._order, shares, strict=False):
             own[family][index] = share
-        least = mode_tolerance() * np.abs(shares).max()
+        least = mode_accuracy(self.bezier) * np.abs(shares).max()
         return np.sum([each.log_gradient(own[each]) for each in own if np.abs(own[each]).max() >= least], axis=0)
 
     def warnings(self) -> list[str]:
@@ -291,6 +291,6 @@ class Ranked(Response):
         smooth, terms = self.smooth(sharpness), []
         for spectrum, levels in zip(self._spectra, self._levels(), strict=True):
             own, shares = self._softened(levels, sharpness)
-            if (weight := (smooth / own) ** sharpness) > mode_tolerance():
+            if (weight := (smooth / own) ** sharpness) > mode_accuracy(spectrum.bezier):
                 terms.append(weight * spectrum.log_gradient(shares))
         return smooth * np.sum(terms, axis=0)

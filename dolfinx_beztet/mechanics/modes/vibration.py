@@ -6,7 +6,7 @@ from dolfinx import fem
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.parallel import total
-from dolfinx_beztet.mechanics.modes.spectrum import MARGIN, Ranked, Spectrum, WholeSpectrum, mode_tolerance
+from dolfinx_beztet.mechanics.modes.spectrum import MARGIN, Ranked, Spectrum, WholeSpectrum, mode_accuracy
 from dolfinx_beztet.mechanics.problems.prestress import Mass, Prestress, as_function
 from dolfinx_beztet.mechanics.problems.stiffness import Stiffness
 
@@ -36,9 +36,10 @@ class _Family(Spectrum):
         if not 1 <= count <= most:
             raise InputError(f"This mesh can give 1 to {most} modes, not {count}. Ask for fewer, or refine it.")
         least = (2 * np.pi * highest) ** -2
+        accuracy = mode_accuracy(self._bezier)
 
         def search() -> float:
-            self._search(count, lambda values, _: np.maximum(mode_tolerance() * values, _ROUGH * (least - values)))
+            self._search(count, lambda values, _: np.maximum(accuracy * values, _ROUGH * (least - values)))
             return max((1 + MARGIN) * self._eigenvalues[-1], least)
 
         self._search_all(search)
@@ -55,18 +56,18 @@ class Vibration(WholeSpectrum[_Family]):
     """The whole part's lowest modes, on the present shape."""
 
     def __init__(self, bezier: BezierMesh, stiffness: Stiffness, mass: Mass, preload: Prestress | None) -> None:
-        super().__init__([_Family(bezier, family, mass, preload) for family in stiffness.families()])
-        self._bezier, self._revision = bezier, -1
+        super().__init__(bezier, [_Family(bezier, family, mass, preload) for family in stiffness.families()])
+        self._revision = -1
 
     def frequencies(self, count: int) -> np.ndarray:
-        if self._revision != self._bezier.revision or not 1 <= count <= len(self.levels):
+        if self._revision != self.bezier.revision or not 1 <= count <= len(self.levels):
             wanted = max(count, len(self.levels)) if count > 0 else count
             found, highest = {}, np.inf
             for family in self._lowest_first():
                 found[family] = family.solve(wanted, highest)
                 highest = np.sort(np.concatenate(list(found.values())))[wanted - 1]
             self._merge([found[family] for family in self._families])
-            self._revision = self._bezier.revision
+            self._revision = self.bezier.revision
         return self.levels[:count].copy()
 
     def shapes(self, count: int) -> list[fem.Function]:

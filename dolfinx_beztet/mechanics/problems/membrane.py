@@ -12,7 +12,6 @@ from mpi4py import MPI
 from dolfinx_beztet.bezier.integral import Integral, owned, stiffness_measure
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.bezier.nodes import fill
-from dolfinx_beztet.linalg.linear import relaxed_tolerance
 from dolfinx_beztet.mechanics.problems.stiffness import Stiffness
 from dolfinx_beztet.mechanics.terms.rigid import arms_from, fitted_turn, pivot_of, second_order
 from dolfinx_beztet.mechanics.terms.sites import constant, face_nodes
@@ -33,12 +32,11 @@ def membrane_share(bezier: BezierMesh, stiffness: Stiffness, displacement: fem.F
     flux = (shares[0] * ufl.Identity(3) + shares[1] * slope) * stress
     work = ufl.inner(flux, ufl.grad(ufl.TestFunction(space))) * stiffness_measure(bezier)
     forces = Integral(bezier, bezier.pull_back(work))
-    with relaxed_tolerance(_TOLERANCE):
-        fill(inward, _turned_supports(bezier, stiffness, owned(displacement.x)))
-        stiffness.solve(-forces.vector(), relaxing)
-        inward.x.array[:] += relaxing.x.array
-        shares.value = [0, 1]
-        stiffness.solve(forces.vector(), change)
+    fill(inward, _turned_supports(bezier, stiffness, owned(displacement.x)))
+    stiffness.solve(-forces.vector(), relaxing, _TOLERANCE)
+    inward.x.array[:] += relaxing.x.array
+    shares.value = [0, 1]
+    stiffness.solve(forces.vector(), change, _TOLERANCE)
     return _farthest(bezier, change) / _farthest(bezier, displacement)
 
 

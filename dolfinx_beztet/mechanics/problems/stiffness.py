@@ -187,19 +187,24 @@ class Stiffness(Operator):
         rough = self.system().precondition([self.balanced(row) for row in forces])
         return rough if self.relief is None else np.reshape(list(map(self.relief.elastic, rough)), rough.shape)
 
-    def solve(self, forces: np.ndarray, displacement: fem.Function) -> None:
-        """With every support at rest. `displacement` holds the first guess."""
-        self.solve_all([forces], [displacement])
+    def solve(self, forces: np.ndarray, displacement: fem.Function, tolerance: float | None = None) -> None:
+        """With every support at rest. `displacement` holds the first guess. The default tolerance is the mesh's."""
+        self.solve_all([forces], [displacement], tolerance)
 
     def solve_all(
-        self, forces: Sequence[np.ndarray], displacements: Sequence[fem.Function], are_summed: bool = False
+        self,
+        forces: Sequence[np.ndarray],
+        displacements: Sequence[fem.Function],
+        tolerance: float | None = None,
+        are_summed: bool = False,
     ) -> None:
         """As `solve` for each, and faster. If they `are_summed`, the small ones need not be as exact."""
+        tolerance = tolerance or self._bezier.solver_tolerance
         with self.explaining():
             if self.relief is not None:
                 for displacement in displacements:
                     fill(displacement, self.relief.pinned(owned(displacement.x)))
-            self.system().solve_all([self.balanced(each) for each in forces], displacements, are_summed)
+            self.system().solve_all([self.balanced(each) for each in forces], displacements, tolerance, are_summed)
         if self.relief is not None:
             for displacement in displacements:
                 fill(displacement, self.relief.elastic(owned(displacement.x)))

@@ -42,6 +42,7 @@ class ElasticMotion:
         poisson: float,
         conditions: Iterable[Condition],
     ) -> None:
+        self._bezier = bezier
         self._comm, self._start, self._variables = bezier.mesh.comm, design.start, variables
         with together(self._comm):
             self._nodes = design.node_motion(_mesh_nodes(bezier, points), variables - design.start)
@@ -99,7 +100,7 @@ class ElasticMotion:
         prescribed = self._to_points @ (self._displacements(variables) - self._anchor)
         self._variables = variables
         self._given.x.array[:] = (self._pick @ prescribed).ravel()
-        self._system.solve(-self._apply(self._given), self._solved)
+        self._system.solve(-self._apply(self._given), self._solved, self._bezier.solver_tolerance)
         solved = (self._given.x.array + self._solved.x.array).reshape(-1, 3)
         return self._anchor_points + self._spread @ solved + self._keep @ prescribed
 
@@ -108,7 +109,7 @@ class ElasticMotion:
         self._given.x.array[:] = (self._spread.T @ gradient).ravel()
         self._given.x.scatter_reverse(la.InsertMode.add)
         load = owned(self._given.x)
-        self._system.solve(load, self._solved)
+        self._system.solve(load, self._solved, self._bezier.solver_tolerance)
         reaction = (load - self._apply(self._solved)).reshape(-1, 3)
         by_prescribed = self._pick[: len(reaction)].T @ reaction + self._keep.T @ gradient
         with together(self._comm):
