@@ -1,6 +1,6 @@
 """The material, the conditions and the probes of a case, with all that can be found wrong with them without a mesh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -141,6 +141,6 @@ class ConditionsReader:
                 self.warnings += bypass_warnings(part, conditions)
 
 
-def _was_in_reach(part: Part, point: list[float]) -> bool:
+def _was_in_reach(part: Part, point: Sequence[float]) -> bool:
     """An exported part may have lost the material round a probe. That probe then has no values, as in its own run."""
     return part.picks.bounds is not None and bool(np.allclose(np.clip(point, *part.former_bounds), point))
