@@ -29,6 +29,7 @@ from dolfinx_beztet.app.jobs import check_case
 from dolfinx_beztet.cad.modelling import _part, drilled, prism
 from dolfinx_beztet.case import read_case
 from dolfinx_beztet.core.parallel import on_root
+from dolfinx_beztet.mechanics.laws.isotropic import lame_constants
 
 COMM = MPI.COMM_WORLD
 DATA = Path(__file__).resolve().parent.parent / "tests" / "data"
@@ -64,7 +65,7 @@ def pipes():
     inside = cooled.bezier.evaluate(cooled.temperatures()[0].update(), [[50, 0, 10]])[0]
     report("Pipe with a flux and a film, temperature inside", inside, 20 + 90 * 50 * (np.log(2) / 45 + 1 / 50))
     # Lamé's u = A r + B / r with u(50) = 0 and a radial stress of -1 at r = 100. The pin takes the bore's pressure.
-    first, shear = steel.lame
+    first, shear = lame_constants(steel)
     slope = -1 / (2 * (first + shear) + 2 * shear / 4)
     pinned = solved(part, 12, steel, [*mirrors, Support(bore, "pin")], [Load(skin, pressure=1)])
     report("Pipe pressed on a pin, radial displacement", pinned.probe([[100, 0, 10]])[0][0, 0], slope * 75)

@@ -15,6 +15,7 @@ from slepc4py import SLEPc
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet.examples import sphere
+from dolfinx_beztet.mechanics.laws.isotropic import lame_constants
 
 CLOSED_FORM = [369.94, 838.03, 1451.19, 2116.96, 2795.81]
 STEEL = beztet.Material(200e9, 0.3, 8000)
@@ -29,7 +30,7 @@ for exact in CLOSED_FORM[:2]:
 bezier = beztet.create_mesh(MPI.COMM_SELF, PART, 0.8, degree=4)
 space = bezier.functionspace((3,))
 u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-first, shear = STEEL.lame
+first, shear = lame_constants(STEEL)
 energy = first * ufl.div(u) * ufl.div(v) + 2 * shear * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v))
 bcs = [bezier.dirichletbc(0.0, {axis: 0}, space.sub(i)) for i, axis in enumerate("xyz")]
 stiffness = assemble_matrix(fem.form(bezier.pull_back(energy * ufl.dx)), bcs, diag=STEEL.young)

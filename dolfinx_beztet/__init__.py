@@ -29,6 +29,7 @@ _EXPORTS = {
     "element": ("bernstein_element",),
     "bezier.mesh": ("BezierMesh",),
     "bezier.adjoint": ("Functional", "State"),
+    "mechanics.laws": ("Isotropic", "Law", "Orthotropic"),
     "mechanics.responses.volume": ("volume",),
     "meshing.create": ("create_mesh",),
     "meshing.settings": ("MeshSettings",),

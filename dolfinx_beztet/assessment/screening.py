@@ -123,7 +123,7 @@ def _screen_on(survey: Survey, bezier: BezierMesh, most: float) -> Screening:
 def rough_buckling(elasticity: Elasticity, cases: Sequence[str], most: float = _HIGHEST_FACTOR) -> Buckling:
     """The factor of these load cases, as cheaply as a verdict needs it."""
     loads = [elasticity.prestress(name) for name in cases]
-    return Buckling(loads, None, elasticity.material, accuracy=_ACCURACY, most=most)
+    return Buckling(loads, None, accuracy=_ACCURACY, most=most)
 
 
 def _screen(elasticity: Elasticity, most: float) -> Screening:

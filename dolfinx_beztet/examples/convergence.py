@@ -16,6 +16,7 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.files import replacing, write_atomically
 from dolfinx_beztet.examples import sphere
 from dolfinx_beztet.mechanics.elasticity import Elasticity
+from dolfinx_beztet.mechanics.laws.isotropic import lame_constants
 from dolfinx_beztet.meshing.create import create_mesh
 from dolfinx_beztet.statement.conditions import Load, Material, Support
 
@@ -49,7 +50,7 @@ def energy_error(bezier: BezierMesh) -> float:
     supports = [Support({axis: 0}, fix=axis) for axis in "xyz"]
     u = Elasticity(bezier, _MATERIAL, supports, [Load({"faces": [1]}, pressure=1)]).solution()
 
-    first, shear = _MATERIAL.lame
+    first, shear = lame_constants(_MATERIAL)
     inner, outer = sphere.INNER_RADIUS**3, sphere.OUTER_RADIUS**3
     x = ufl.SpatialCoordinate(bezier.mesh)
     exact = inner / (outer - inner) * (1 / (3 * first + 2 * shear) + outer / (4 * shear * ufl.dot(x, x) ** 1.5)) * x

@@ -45,6 +45,7 @@ class Elasticity(Structure):
         heats: Conditions of steady conduction, whose temperature strains the part.
         combinations: Further load cases, as sums of the others.
         backend: "petsc" leaves all assembly to DOLFINx and all solves to PETSc and SLEPc, the mesh motion's too.
+        law: A subclass of `Law`, in place of the isotropic or orthotropic one that the material's keys ask for.
         corner_distance: Stress is read no nearer to a singular place. By default a quarter of the part's walls.
     """
 

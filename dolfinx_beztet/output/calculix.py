@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import count
+from itertools import batched, count
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from dolfinx_beztet.case import Case
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.files import write_atomically
 from dolfinx_beztet.core.parallel import on_root
+from dolfinx_beztet.mechanics.laws.moduli import Moduli
 from dolfinx_beztet.mechanics.problems.load_case import BasicCase, LoadCase
 from dolfinx_beztet.mechanics.problems.nodal import NodalModel
 from dolfinx_beztet.mechanics.problems.statics import Statics
@@ -26,6 +27,8 @@ from dolfinx_beztet.statement.units import SYSTEMS
 
 _RIGID_MODES = 6
 _ROUNDING = 1e-12
+_COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))  # of a symmetric tensor, in CalculiX's order
+_PER_LINE = 8
 
 _log = logging.getLogger(__name__)
 
@@ -137,20 +140,19 @@ class _Deck:
             yield from self._static_step(case)
 
     def _solid(self) -> Iterator[str]:
-        material = self._case.material
+        material, moduli = self._case.material, self._model.statics.law.moduli.typical
         yield "*NODE, NSET=NALL"
         yield from (_row(number, *point) for number, point in enumerate(self._model.points.tolist(), start=1))
         yield "*ELEMENT, TYPE=C3D10, ELSET=EALL"
         yield from (_row(number, *cell) for number, cell in enumerate((self._model.cells + 1).tolist(), start=1))
         yield "*MATERIAL, NAME=MATERIAL"
-        yield "*ELASTIC"
-        yield _row(float(material.young), float(material.poisson))
+        yield from _elastic_cards(moduli)
         if material.density is not None:
             yield "*DENSITY"
             yield _row(float(material.density))
         is_heated, unstrained = self._physics.conditions.is_heated, float(material.reference_temperature)
         if is_heated and material.expansion is not None:
-            yield from (f"*EXPANSION, ZERO={_row(unstrained)}", _row(float(material.expansion)))
+            yield from _expansion_cards(moduli, unstrained)
         yield "*SOLID SECTION, ELSET=EALL, MATERIAL=MATERIAL"
         if is_heated:
             yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", f"NALL, {_row(unstrained)}")
@@ -266,6 +268,23 @@ class _Held:
     def has_the_equations_of(self, other: "_Held") -> bool:
         mine, theirs = (np.array([[node, *direction] for node, _, direction in held.oblique]) for held in (self, other))
         return mine.shape == theirs.shape and np.allclose(mine, theirs, rtol=0)
+
+
+def _elastic_cards(moduli: Moduli) -> list[str]:
+    """Anisotropic moduli are written in x, y and z, as the upper triangle by columns."""
+    if moduli.is_isotropic:
+        return ["*ELASTIC", _row(moduli.young, moduli.poisson)]
+    values = [
+        moduli.elastic[*row, *column] for index, column in enumerate(_COMPONENTS) for row in _COMPONENTS[: index + 1]
+    ]
+    return ["*ELASTIC, TYPE=ANISO", *(_row(*line) for line in batched(values, _PER_LINE))]
+
+
+def _expansion_cards(moduli: Moduli, unstrained: float) -> list[str]:
+    strains = [moduli.expansion[index] for index in _COMPONENTS]
+    if moduli.is_isotropic:
+        return [f"*EXPANSION, ZERO={_row(unstrained)}", _row(strains[0])]
+    return [f"*EXPANSION, TYPE=ANISO, ZERO={_row(unstrained)}", _row(*strains)]
 
 
 def _imposed(case: BasicCase) -> np.ndarray:

@@ -150,8 +150,8 @@ class Material:
 
     @property
     def is_orthotropic(self) -> bool:
-        """Whether any of its values differs by direction."""
-        return any(np.ndim(value) for value in (self.young, self.yield_ or 0, self.expansion or 0))
+        """Whether its moduli or its expansion differ by direction."""
+        return any(np.ndim(value) for value in (self.young, self.expansion or 0))
 
     @property
     def frame(self) -> np.ndarray:
@@ -174,23 +174,14 @@ class Material:
     def has_reference_temperature(self) -> bool:
         return not isinstance(self.reference_temperature, _Unstated)
 
-    @property
-    def lame(self) -> tuple[float, float]:
-        if self.is_orthotropic:
-            raise InputError("An orthotropic material cannot be analysed yet. Give one value for each key.")
-        shear = self.young / (2 * (1 + self.poisson))
-        return 2 * shear * self.poisson / (1 - 2 * self.poisson), shear
-
     def density_for(self, purpose: str) -> float:
         if self.density is None:
             raise InputError(f"{purpose} needs a density. Add material.density.")
         return self.density
 
-    def thermal_modulus_for(self, purpose: str) -> float:
-        """The pressure that one kelvin raises where the material cannot expand."""
+    def require_expansion(self, purpose: str) -> None:
         if self.expansion is None:
             raise InputError(f"{purpose} strains the part. Add material.expansion, which may be 0.")
-        return self.expansion * self.young / (1 - 2 * self.poisson)
 
     def conductivity_for(self, purpose: str) -> float:
         if self.conductivity is None:

@@ -8,6 +8,7 @@ from dolfinx_beztet import Functional, Material, create_mesh, examples, optimize
 from dolfinx_beztet.case import read_case
 from dolfinx_beztet.examples import sphere
 from dolfinx_beztet.examples.convergence import study
+from dolfinx_beztet.mechanics.laws.isotropic import lame_constants
 
 
 def run(name, folder):
@@ -35,7 +36,7 @@ def test_the_hammer_gets_a_quarter_stiffer_with_less_material(tmp_path):
 def interpolation_error(size):
     """Of Lamé's solution, in the energy norm: a bound on Galerkin's error, and within a constant of the best."""
     bezier = create_mesh(MPI.COMM_SELF, sphere.part(), size, 2, curvature=0)
-    first, shear = Material(1000, 0.3).lame
+    first, shear = lame_constants(Material(1000, 0.3))
     x = ufl.SpatialCoordinate(bezier.mesh)
     exact = (1 / (3 * first + 2 * shear) + 64 / (4 * shear * ufl.dot(x, x) ** 1.5)) * x / 63
     strain = ufl.sym(ufl.grad(bezier.interpolate(fem.Function(bezier.functionspace((3,))), exact) - exact))

@@ -24,6 +24,12 @@ AXES = Rotation.from_rotvec([-0.3, 0.5, -0.8]).as_matrix()  # rows: the bar's ow
 ORIGIN = np.array([40.0, -7.0, 13.0])
 
 
+def moduli_of(first, shear):
+    unit = np.eye(3)
+    swaps = np.einsum("ik,jl->ijkl", unit, unit) + np.einsum("il,jk->ijkl", unit, unit)
+    return first * np.multiply.outer(unit, unit) + shear * swaps
+
+
 def bar(cells=(8, 3, 3), sides=(4, 1, 1), degree=2, poisson=0.3, unit=1.0):
     """A turned and shifted bar of unit modulus and density."""
     box = mesh.create_box(MPI.COMM_WORLD, [np.zeros(3), np.array(sides, float)], cells)
@@ -34,6 +40,7 @@ def bar(cells=(8, 3, 3), sides=(4, 1, 1), degree=2, poisson=0.3, unit=1.0):
     weights = fem.Function(fem.functionspace(box, bernstein_element(degree)))
     weights.x.array[:] = 1
     lame = fem.Constant(box, np.array([poisson / (1 - 2 * poisson), 0.5]) / (1 + poisson))
+    moduli = moduli_of(*lame.value)
 
     def energy(u, v):
         return (lame[0] * ufl.div(u) * ufl.div(v) + 2 * lame[1] * ufl.inner(ufl.sym(ufl.grad(u)), ufl.grad(v))) * ufl.dx
@@ -47,7 +54,8 @@ def bar(cells=(8, 3, 3), sides=(4, 1, 1), degree=2, poisson=0.3, unit=1.0):
         points=points,
         local=local,
         lame=lame,
-        forms=[ElasticCells(points, weights, np.zeros(len(space.dofmap.list), dtype=bool), lame)],
+        moduli=moduli,
+        forms=[ElasticCells(points, weights, np.zeros(len(space.dofmap.list), dtype=bool), moduli)],
         stiffness=energy(u, v),
         load=weight.array[: 3 * space.dofmap.index_map.size_local].copy(),
     )
@@ -127,6 +135,7 @@ def test_a_drifting_matrix_needs_ever_fewer_cycles(iterative):
     system, solution = solved(part, free)
     for step in range(10):
         part.lame.value[0] *= 1 + 0.3 * 0.7**step
+        part.moduli[:] = moduli_of(*part.lame.value)
         system.assemble()
         system.solve(part.load, solution)
         cycles.append(system.cycles)
@@ -201,7 +210,7 @@ def test_impossible_systems_are_refused(is_direct):
         solved(part, held(part, clamped=True))
     part.load[-1] = 0
     for lame in ([1, 0], [-1.2, 1], [1, -1], [np.nan, 1]):
-        part.lame.value = lame
+        part.moduli[:] = moduli_of(*lame)
         with pytest.raises(SolverError):
             solved(part, held(part, clamped=True))
 

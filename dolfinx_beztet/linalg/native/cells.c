@@ -1,4 +1,5 @@
 /* Linear elasticity on rational Bézier cells of any degree, from tables of the basis at reference points.
+ * The stress is s_ij = C_ijkl du_k/dx_l, for any constant moduli C with the symmetries of an elasticity tensor.
  * Several cells go through each loop side by side. A field is u = U / W, and the geometry x = X / W is one too. */
 
 #include <stdint.h>
@@ -11,7 +12,7 @@ typedef struct {
   const double *table;   /* (points, size, 4): each polynomial and its three derivatives */
   const double *volumes; /* the points' shares of the reference cell */
   const double *x, *w;
-  double first, shear; /* Lamé's constants */
+  const double *moduli;  /* C: (3, 3, 3, 3) */
 } Cells;
 
 void sample_stresses(const Cells *c, const double *u, double *stresses);
@@ -32,6 +33,12 @@ typedef struct { Lanes e[3][3]; } Tensor;
 typedef struct { Lanes per_w, log_w[3], volume; Tensor inverse; } Frame;
 
 #define EACH(i) for (int i = 0; i < 3; i++)
+/* Each i, j, k, l with a modulus. With IS_ALIGNED only the 21 whose indices pair off have one, as in an isotropic
+ * material, and the compiler drops the others from the unrolled loops. */
+#define UNROLLED(i) _Pragma("GCC unroll 3") EACH(i)
+#define EACH_MODULUS(i, j, k, l) UNROLLED(i) UNROLLED(j) UNROLLED(k) UNROLLED(l) \
+  if (!IS_ALIGNED || (i == j && k == l) || (i == k && j == l) || (i == l && j == k))
+#define MODULUS(c, i, j, k, l) (c)->moduli[27 * i + 9 * j + 3 * k + l]
 #define BATCHES(c, first) for (int64_t first = 0; first < (c)->count; first += LANES)
 #define OWN_LANES(c, first, lane) for (int lane = 0; lane < LANES && first + lane < (c)->count; lane++)
 
@@ -113,10 +120,10 @@ static void add_forces(const Cells *c, int q, const Frame *f, const Tensor *flux
     EACH(i) for (int d = 0; d < 4; d++) own[3 * a + i] += table[4 * a + d] * pulls[i][d];
 }
 
-static void hooke(const Cells *c, const Tensor *gradient, Tensor *stress) {
-  Lanes tension = c->first * (gradient->e[0][0] + gradient->e[1][1] + gradient->e[2][2]);
-  EACH(i) EACH(j) stress->e[i][j] = c->shear * (gradient->e[i][j] + gradient->e[j][i]);
-  EACH(i) stress->e[i][i] += tension;
+static void find_stress(const Cells *c, const Tensor *gradient, Tensor *stress) {
+  Lanes sums[3][3] = {0};
+  EACH_MODULUS(i, j, k, l) if (i <= j) sums[i][j] += MODULUS(c, i, j, k, l) * gradient->e[k][l];
+  EACH(i) EACH(j) stress->e[i][j] = i <= j ? sums[i][j] : sums[j][i];
 }
 
 /* stresses is (count, points, 3, 3). */
@@ -129,7 +136,7 @@ void sample_stresses(const Cells *c, const double *u, double *stresses) {
     for (int q = 0; q < c->points; q++) {
       Tensor gradient, stress;
       find_gradient(c, q, frames + q, own, &gradient);
-      hooke(c, &gradient, &stress);
+      find_stress(c, &gradient, &stress);
       OWN_LANES(c, first, lane)
         for (int e = 0; e < 9; e++) stresses[9 * (c->points * (first + lane) + q) + e] = stress.e[e / 3][e % 3][lane];
     }
@@ -149,7 +156,7 @@ void pull_stresses(const Cells *c, const double *u, const double *weights, doubl
       Tensor weight = {0}, gradient, flux, moved;
       OWN_LANES(c, first, lane)
         for (int e = 0; e < 9; e++) weight.e[e / 3][e % 3][lane] = weights[9 * (c->points * (first + lane) + q) + e];
-      hooke(c, &weight, &flux);
+      find_stress(c, &weight, &flux);
       add_forces(c, q, frames + q, &flux, own_by_u);
       find_gradient(c, q, frames + q, own, &gradient);
       multiply(&gradient, 1, &flux, &moved);
@@ -174,7 +181,7 @@ void add_energy_gradient(const Cells *c, const double *u, const double *v, doubl
       Tensor gradients[2], stress, works[2], eshelby;
       for (int k = 0; k < 2; k++) find_gradient(c, q, frames + q, own[k], gradients + k);
       for (int k = 0; k < 2; k++) {
-        hooke(c, gradients + k, &stress);
+        find_stress(c, gradients + k, &stress);
         multiply(gradients + 1 - k, 1, &stress, works + k);
       }
       Lanes energy = works[0].e[0][0] + works[0].e[1][1] + works[0].e[2][2];
@@ -205,8 +212,9 @@ static void find_row(const Cells *c, const Frame *frames, const Lanes *basis, in
   for (int b = a; b < c->size; b++) {
     Lanes m[3][3] = {0};
     for (int q = 0; q < c->points; q++) EACH(i) EACH(j) m[i][j] += weighed[3 * q + i] * basis[3 * (c->points * b + q) + j];
-    EACH(i) EACH(j) row[b].e[i][j] = c->first * m[i][j] + c->shear * m[j][i];
-    EACH(i) row[b].e[i][i] += c->shear * (m[0][0] + m[1][1] + m[2][2]);
+    Lanes block[3][3] = {0};
+    EACH_MODULUS(i, j, k, l) block[i][k] += MODULUS(c, i, j, k, l) * m[j][l];
+    EACH(i) EACH(k) row[b].e[i][k] = block[i][k];
   }
 }
 

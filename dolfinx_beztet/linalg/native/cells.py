@@ -1,4 +1,7 @@
-"""Linear elasticity on all cells of a rational Bézier mesh, by the loops of cells.c in place of generated forms."""
+"""Linear elasticity on all cells of a rational Bézier mesh, by the loops of cells.c in place of generated forms.
+
+The stiffness is ∫ C_ijkl ∂u_k/∂x_l ∂v_i/∂x_j dx, for displacements u and v and a constant elasticity tensor C.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -14,22 +17,25 @@ from dolfinx_beztet.linalg.native.kernels import Kernels
 type Rule = tuple[np.ndarray, np.ndarray]  # the table (points, size, 4) of the basis, and the points' volumes
 
 _LANES = 8  # the most that cells.c uses
+# The moduli that an orthotropic material lacks if its axes are x, y and z.
+_IS_UNPAIRED = np.reshape([any(index.count(axis) % 2 for axis in index) for index in np.ndindex(3, 3, 3, 3)], (3,) * 4)
 
 
 class ElasticCells:
     """The geometry is x = `points` / `weights`, and `curved` marks the cells that are not affine.
 
-    It follows changes of these arrays and of `lame`. Fields are Functions of the space of `points`, and vectors hold
-    the owned entries. Every method is collective.
+    It follows changes of these arrays. `moduli` is C: (3, 3, 3, 3). Fields are Functions of the space of `points`, and
+    vectors hold the owned entries. Every method is collective.
     """
 
-    def __init__(self, points: fem.Function, weights: fem.Function, curved: np.ndarray, lame: fem.Constant) -> None:
-        self._points, self._weights, self._curved, self._lame = points, weights, curved, lame
+    def __init__(self, points: fem.Function, weights: fem.Function, curved: np.ndarray, moduli: np.ndarray) -> None:
+        self._points, self._weights, self._curved = points, weights, curved
+        self._moduli = np.ascontiguousarray(moduli, dtype=float)
         self._space = space = points.function_space
         self.function_spaces = [space._cpp_object] * 2
         self.cell_nodes = space.dofmap.list[: space.mesh.topology.index_map(3).size_local]
         self._degree = space.ufl_element().embedded_superdegree
-        self._kernels = Kernels(space.mesh.comm, "cells.c")
+        self._kernels = Kernels(space.mesh.comm, "cells.c", IS_ALIGNED=int(not self._moduli[_IS_UNPAIRED].any()))
 
     def add_to(self, matrix: la.MatrixCSR) -> None:
         """Add this rank's share of the stiffness."""
@@ -72,7 +78,7 @@ class ElasticCells:
 
     def _run(self, function: str, cells: np.ndarray, rule: Rule, *arguments: np.ndarray) -> None:
         geometry = self._points.x.array, self._weights.x.array
-        members: list[Any] = [*cells.shape, len(rule[1]), cells, *rule, *geometry, *self._lame.value]
+        members: list[Any] = [*cells.shape, len(rule[1]), cells, *rule, *geometry, self._moduli]
         self._kernels.run(function, ("Cells", members), *arguments)
 
     def _vector(self) -> la.Vector:

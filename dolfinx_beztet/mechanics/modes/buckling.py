@@ -17,7 +17,6 @@ from dolfinx_beztet.mechanics.modes.spectrum import MARGIN, Ranked, Spectrum, Wh
 from dolfinx_beztet.mechanics.problems.prestress import Prestress, ScalarMatrix, as_function, scalar_arguments
 from dolfinx_beztet.mechanics.problems.stiffness import Stiffness
 from dolfinx_beztet.statement.cases import UNNAMED
-from dolfinx_beztet.statement.conditions import Material
 
 _WATCHED = 5  # modes above the wanted one: thin walls have many at nearly one factor
 _WATCHED_SCREENED = 1  # a screening steers nothing, and only a twin of its mode matters to it
@@ -46,12 +45,11 @@ class _Family(Spectrum):
         load: Prestress,
         preload: Prestress | None,
         stiffness: Stiffness,
-        material: Material,
         turning: ScalarMatrix,
         watched: int,
     ) -> None:
         super().__init__(load.case.bezier, stiffness, preload)
-        self._load, self._material, self._turning, self._watched = load, material, turning, watched
+        self._load, self._turning, self._watched = load, turning, watched
         self._floor = 0.0  # 1 over the highest factor that is sought
         self._is_structural = np.empty(0, dtype=bool)  # of each mode
         self._listed = np.empty(0, dtype=int)  # the mode of each factor
@@ -125,7 +123,7 @@ class _Family(Spectrum):
 
         self._search(len(self._is_structural), allowed)
         gradients = total(self._comm, [vector @ self._turning(vector) for vector in self._modes])
-        self._is_structural = self._material.lame[1] * gradients > _LEAST_TURNING
+        self._is_structural = self.stiffness.law.moduli.typical.shear * gradients > _LEAST_TURNING
 
     def is_bound(self, index: int) -> bool:
         """Whether no structural mode has that factor, which is then only known to lie higher."""
@@ -158,13 +156,11 @@ class Stability(WholeSpectrum[_Family]):
     No factor exceeds the ceiling at which the root mean square stress would be Young's modulus.
     """
 
-    def __init__(
-        self, load: Prestress, preload: Prestress | None, material: Material, turning: ScalarMatrix, watched: int
-    ) -> None:
+    def __init__(self, load: Prestress, preload: Prestress | None, turning: ScalarMatrix, watched: int) -> None:
         self.case = case = load.case
         families = case.stiffness.families()
-        super().__init__(case.bezier, [_Family(load, preload, each, material, turning, watched) for each in families])
-        self._young, self._is_preloaded = material.young, preload is not None
+        super().__init__(case.bezier, [_Family(load, preload, each, turning, watched) for each in families])
+        self._young, self._is_preloaded = case.stiffness.law.moduli.typical.young, preload is not None
         dx = stiffness_measure(case.bezier)
         square = Functional(case.bezier, ufl.inner(case.stress, case.stress) * dx)
         self._square = square / Functional(case.bezier, 1 * dx)
@@ -224,7 +220,6 @@ class Buckling(Ranked):
         self,
         loads: Sequence[Prestress],
         preload: Prestress | None,
-        material: Material,
         mode: int = 1,
         lowered: bool = False,
         raised: bool = False,
@@ -237,7 +232,7 @@ class Buckling(Ranked):
         turning = ScalarMatrix(bezier, [gradients], lambda: None)
         self._is_screening = most < _LARGEST_FACTOR
         watched = _WATCHED_SCREENED if self._is_screening else _WATCHED
-        self._cases = [Stability(load, preload, material, turning, watched) for load in loads]
+        self._cases = [Stability(load, preload, turning, watched) for load in loads]
         super().__init__(self._cases, mode, lowered, raised)
         self._has_preload = preload is not None
         self._accuracy, self._most, self._revision = accuracy, most, -1

@@ -44,7 +44,7 @@ def check_each_case_conducts(part: Part, material: Material | None, conditions: 
     if not conditions.heats:
         return
     if material is not None and conditions.names:
-        material.thermal_modulus_for("Heat")
+        material.require_expansion("Heat")
     for case in conditions.basic_names or conditions.heated_cases():
         with _naming(case, any(heat.cases for heat in conditions.heats)):
             check_conduction(part, conditions.heats_in(case))

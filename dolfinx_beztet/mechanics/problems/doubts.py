@@ -1,5 +1,6 @@
 """Signs that a solution does not answer the engineer's question. Every function is collective."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -9,8 +10,10 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import select
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.mechanics.laws.moduli import Moduli
 from dolfinx_beztet.mechanics.problems.load_case import LoadCase
 from dolfinx_beztet.mechanics.problems.membrane import membrane_share
+from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane
 from dolfinx_beztet.mechanics.terms.sites import site_of
 from dolfinx_beztet.statement.conditions import Load
 from dolfinx_beztet.statement.patches import pieces_of
@@ -22,6 +25,7 @@ _LARGE_MEMBRANE = 0.1  # of the deflection; a clamped plate has that at just und
 # Such a plate then turns so far that the square is 0.4 of its strain. Far below that, the test's solves are saved.
 _LEAST_SQUARE = 0.02
 _LOAD_CHANGE = 0.05
+_MIRRORED_MODULI = 0.01  # of the largest: the change that a mirror plane may make to the material
 
 
 def large_motion_warnings(solution: LoadCase) -> list[str]:
@@ -100,3 +104,16 @@ def changed_load_warnings(bezier: BezierMesh, load: Load, key: str) -> list[str]
 
 def _in_case(case: str) -> str:
     return f' in load case "{case}"' if case else ""
+
+
+def mirrored_material_warnings(moduli: Moduli, mirrors: Sequence[MirrorPlane]) -> list[str]:
+    """A symmetric shape under symmetric loads deforms symmetrically only if its material is symmetric too."""
+    text = (
+        "Face {} slides as a mirror plane, but no material axis is normal to it. So the other half has mirrored axes. "
+        "Model the whole part, or if the face rests on a real wall, give its support symmetry = false."
+    )
+    return [
+        Notice("mirrored-material", text.format(mirror.faces[0]))
+        for mirror in mirrors
+        if not moduli.is_symmetric_about(np.array(mirror.normal), _MIRRORED_MODULI)
+    ]

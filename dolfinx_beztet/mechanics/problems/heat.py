@@ -16,6 +16,7 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.parallel import together
 from dolfinx_beztet.linalg.compiler.jit import compile_form
 from dolfinx_beztet.linalg.scalar import ScalarSystem
+from dolfinx_beztet.mechanics.laws import Law
 from dolfinx_beztet.mechanics.terms.sites import constant, nodes_of, site_of
 from dolfinx_beztet.mechanics.terms.term import Term
 from dolfinx_beztet.statement.conditions import Heat, Material
@@ -136,23 +137,23 @@ class Temperature(Solution):
 
 
 class ThermalStrain:
-    """What a temperature does to the stress, and as a load. All load cases share it. Every method is collective."""
+    """The load that a temperature exerts by a law. All load cases share it. Every method is collective."""
 
-    def __init__(self, bezier: BezierMesh, material: Material) -> None:
-        self._modulus = constant(bezier, material.thermal_modulus_for("A temperature"))
-        self._reference = constant(bezier, material.reference_temperature)
+    def __init__(self, bezier: BezierMesh, law: Law) -> None:
+        self._reference = constant(bezier, law.material.reference_temperature)
         scalars, vectors = bezier.functionspace(), bezier.functionspace((3,))
         self._temperature, self._adjoint = fem.Function(scalars), fem.Function(scalars)
         self._virtual = fem.Function(vectors)
         dx = ufl.dx(domain=bezier.mesh)
         # With the stiffness's own quadrature, a part that expands freely is free of stress on curved cells too.
-        (stiffness,) = bezier.pull_back(ufl.div(self._virtual) ** 2 * dx).integrals()
-        load = self.pressure(self._temperature) * ufl.div(self._virtual) * dx(metadata=stiffness.metadata())
+        (stiffness,) = bezier.pull_back(law.virtual_work(self._virtual, self._virtual) * dx).integrals()
+        restrained = law.stress(ufl.zero(3, 3), self.rise(self._temperature))
+        load = -ufl.inner(restrained, ufl.grad(self._virtual)) * dx(metadata=stiffness.metadata())
         self._work = Integral(bezier, bezier.pull_back(load))
 
-    def pressure(self, temperature: fem.Function) -> Expr:
-        """What the stress loses in every direction."""
-        return self._modulus * (temperature - self._reference)
+    def rise(self, temperature: fem.Function) -> Expr:
+        """Above the temperature at which the part is unstrained."""
+        return temperature - self._reference
 
     def forces(self, temperature: Temperature) -> np.ndarray:
         self._temperature.x.array[:] = temperature.update().x.array

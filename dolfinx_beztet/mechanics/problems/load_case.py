@@ -18,25 +18,25 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.linalg.native.cells import ElasticCells
+from dolfinx_beztet.mechanics.laws import Law
 from dolfinx_beztet.mechanics.problems.heat import Temperature, ThermalStrain
 from dolfinx_beztet.mechanics.problems.stiffness import Operator, Stiffness
 from dolfinx_beztet.mechanics.terms.loads import load_terms
 from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane, find_mirrors
 from dolfinx_beztet.mechanics.terms.rigid import turning_gradient
-from dolfinx_beztet.mechanics.terms.sites import constant
 from dolfinx_beztet.mechanics.terms.supports import hold
-from dolfinx_beztet.mechanics.terms.term import Term, hooke
+from dolfinx_beztet.mechanics.terms.term import Term
 from dolfinx_beztet.statement.cases import Conditions
-from dolfinx_beztet.statement.conditions import Load, Material
+from dolfinx_beztet.statement.conditions import Load
 
 
 class Loading:
     """What all load cases of one mesh share, so that a load is compiled once however many cases have it."""
 
-    def __init__(self, bezier: BezierMesh, material: Material, conditions: Conditions) -> None:
-        self.bezier, self.conditions = bezier, conditions
-        self.lame = constant(bezier, material.lame)
-        self.thermal = ThermalStrain(bezier, material) if conditions.is_heated and conditions.names else None
+    def __init__(self, bezier: BezierMesh, law: Law, conditions: Conditions) -> None:
+        self.bezier, self.law, self.conditions = bezier, law, conditions
+        is_heated = conditions.is_heated and conditions.names
+        self.thermal = ThermalStrain(bezier, law) if is_heated and law.moduli.has_temperature else None
         self.cases: list[BasicCase] = []  # as they are made
         self._virtual = fem.Function(bezier.functionspace((3,)))
         self._mirrors: dict[tuple[str, ...], tuple[MirrorPlane, ...]] = {}
@@ -45,7 +45,7 @@ class Loading:
             made: dict[tuple[MirrorPlane, ...], list[Term]] = {}
             for name in filter(load.acts_in, conditions.basic_names):
                 if (mirrors := self.mirrors(name)) not in made:
-                    made[mirrors] = load_terms(bezier, load, material, conditions.masses, mirrors)
+                    made[mirrors] = load_terms(bezier, load, law.material, conditions.masses, mirrors)
                 self._terms[name].append((load, made[mirrors]))
 
     def mirrors(self, case: str | None) -> tuple[MirrorPlane, ...]:
@@ -89,9 +89,8 @@ class LoadCase(Solution):
     def __init__(self, name: str, loading: Loading, temperature: Temperature | None) -> None:
         super().__init__(loading.bezier, fem.Function(loading.bezier.functionspace((3,)), name="displacement"))
         self.name, self.temperature, self._loading = name, temperature, loading
-        self.stress = hooke(loading.lame, self.function)
-        if loading.thermal is not None and temperature is not None:
-            self.stress -= loading.thermal.pressure(temperature.function) * ufl.Identity(3)
+        rise = 0.0 if loading.thermal is None or temperature is None else loading.thermal.rise(temperature.function)
+        self.stress = loading.law.stress_of(self.function, rise)
         loads = loading.conditions.loads_in(name)
         self.loads = [load for _, load in loads]
         self.spins = [(np.array(load.spin, dtype=float), factor) for factor, load in loads if load.spin is not None]

@@ -22,11 +22,11 @@ _TOLERANCE = 1e-4  # of the solves. What is left of the second-order strain is a
 
 def membrane_share(bezier: BezierMesh, stiffness: Stiffness, displacement: fem.Function) -> float:
     """The largest displacement that the membrane stress would take back, over the largest one. Collective."""
-    space, lame = displacement.function_space, stiffness.lame
+    space = displacement.function_space
     inward, relaxing, change = (fem.Function(space) for _ in range(3))
     slope = ufl.grad(displacement)
     strain = ufl.sym(ufl.grad(inward)) + slope.T * slope / 2
-    stress = lame[0] * ufl.tr(strain) * ufl.Identity(3) + 2 * lame[1] * strain
+    stress = stiffness.law.stress(strain, ufl.zero())
     # One form gives the stress's forces, and then what they change by as the stress turns with the part.
     shares = constant(bezier, [1, 0])
     flux = (shares[0] * ufl.Identity(3) + shares[1] * slope) * stress

@@ -17,8 +17,13 @@ from dolfinx_beztet.cad import Selector
 from dolfinx_beztet.core.errors import InputError, require_choice
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.linalg.settings import BACKENDS, Backend
+from dolfinx_beztet.mechanics.laws import LawMaker, create_law
 from dolfinx_beztet.mechanics.problems.checks import check_conditions
-from dolfinx_beztet.mechanics.problems.doubts import changed_load_warnings, large_motion_warnings
+from dolfinx_beztet.mechanics.problems.doubts import (
+    changed_load_warnings,
+    large_motion_warnings,
+    mirrored_material_warnings,
+)
 from dolfinx_beztet.mechanics.problems.heat import Conduction, GivenTemperature, Temperature
 from dolfinx_beztet.mechanics.problems.load_case import BasicCase, CombinedCase, LoadCase, Loading
 from dolfinx_beztet.mechanics.problems.reactions import Bearers, Reaction, ReactionForce
@@ -53,6 +58,7 @@ class Statics:
         heats: Sequence[Heat] = (),
         combinations: Sequence[Combination] = (),
         backend: Backend = "native",
+        law: LawMaker | None = None,
     ) -> None:
         require_choice("backend", backend, BACKENDS)
         self.backend = backend
@@ -64,8 +70,8 @@ class Statics:
         self._patch_warnings = [
             warning for key, item in conditions.keyed.items() for warning in coarse_patch_warnings(bezier, item, key)
         ]
-        self.loading = Loading(bezier, material, conditions)
-        self.lame = self.loading.lame
+        self.law = create_law(bezier, material, law)
+        self.loading = Loading(bezier, self.law, conditions)
         self._stiffnesses: dict[str, Stiffness] = {}
         self._bearers: dict[Stiffness, Bearers] = {}
         self._sources: dict[str, Solution] = {}
@@ -87,7 +93,7 @@ class Statics:
         if key not in self._stiffnesses:
             supports, masses = list(conditions.supports_in(case).values()), conditions.masses
             stiffness = Stiffness(
-                self.bezier, self.material, supports, rigid, masses, self._petsc_options, mirrors, self.backend
+                self.bezier, self.law, supports, rigid, masses, self._petsc_options, mirrors, self.backend
             )
             self._stiffnesses[key], self._bearers[stiffness] = stiffness, Bearers(self.bezier, stiffness)
         return self._stiffnesses[key]
@@ -145,14 +151,12 @@ class Statics:
     def probe(self, points: ArrayLike, case: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The displacement (k, 3) and the stress (k, 3, 3) at physical points."""
         u, temperature = self.solution(case), self.pick(case)[0].temperature
+        points = np.atleast_2d(np.asarray(points, dtype=float))
         gradient = self.bezier.evaluate(u, points, gradient=True)
-        first, shear = self.material.lame
-        tension = first * np.trace(gradient, axis1=1, axis2=2)
+        rise = np.zeros(len(points))
         if temperature is not None:
             rise = self.bezier.evaluate(temperature.function, points) - self.material.reference_temperature
-            tension -= self.material.thermal_modulus_for("A temperature") * rise
-        stress = tension[:, None, None] * np.eye(3) + shear * (gradient + gradient.transpose(0, 2, 1))
-        return self.bezier.evaluate(u, points), stress
+        return self.bezier.evaluate(u, points), self.law.moduli.stress(points, gradient, rise)
 
     def mean(self, on: Selector, case: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The mean displacement (3,) and stress (3, 3) over faces, patches or edges."""
@@ -222,8 +226,10 @@ class Statics:
         return reduce(add, others, first)
 
     def doubts(self) -> list[str]:
-        """Reasons to distrust the present solution: large deflections, rounding, a changed load, a coarse patch."""
+        """Reasons to distrust the present solution: large deflections, rounding, a changed load, and the like."""
         warnings = list(self._patch_warnings)
+        for stiffness in self._stiffnesses.values():
+            warnings += mirrored_material_warnings(self.law.moduli.typical, stiffness.mirrors)
         for index, load in enumerate(self.conditions.loads):
             warnings += changed_load_warnings(self.bezier, load, f"load[{index}]")
         for solution in self._solutions.values():

@@ -17,15 +17,15 @@ from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.linalg.linear import LinearSystem
 from dolfinx_beztet.linalg.rounding import SingularError
 from dolfinx_beztet.linalg.settings import Backend
+from dolfinx_beztet.mechanics.laws import Law
 from dolfinx_beztet.mechanics.problems.conditioning import cause_of_rounding
 from dolfinx_beztet.mechanics.terms.loads import mount_term
 from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane, antisymmetric_faces, families_of
 from dolfinx_beztet.mechanics.terms.relief import InertiaRelief
 from dolfinx_beztet.mechanics.terms.rigid import RigidFaces
-from dolfinx_beztet.mechanics.terms.sites import constant
 from dolfinx_beztet.mechanics.terms.supports import free_motions, hold
 from dolfinx_beztet.mechanics.terms.term import ElasticTerm, Term
-from dolfinx_beztet.statement.conditions import AttachedMass, Load, Material, Support
+from dolfinx_beztet.statement.conditions import AttachedMass, Load, Support
 
 _NOTABLE_ROUNDING = 0.01
 _MOST_KEPT = 300_000  # unknowns, of all antisymmetric families together. Beyond that, only one has its matrix at a time
@@ -64,7 +64,7 @@ class Stiffness(Operator):
     def __init__(
         self,
         bezier: BezierMesh,
-        material: Material,
+        law: Law,
         supports: Sequence[Support],
         rigid: Sequence[Load],
         masses: Sequence[AttachedMass],
@@ -74,16 +74,16 @@ class Stiffness(Operator):
     ) -> None:
         self.backend = backend
         self.mirrors, self.antisymmetric_faces = tuple(mirrors), antisymmetric_faces(mirrors)
-        self.lame = constant(bezier, material.lame)
+        self.law = law
         self.supports = [support for support in supports if not support.is_inertia]
-        self.elastic_term = ElasticTerm(bezier, self.lame)
+        self.elastic_term = ElasticTerm(bezier, law)
         self.mounts = {i: mount_term(bezier, item) for i, item in enumerate(self.supports) if not item.binds_nodes}
         super().__init__(bezier, [self.elastic_term, *self.mounts.values()])
         self.free = hold(bezier, self.supports, self.antisymmetric_faces)[0]
         self.rigid_faces = RigidFaces(bezier, rigid, self.free, mirrors)
         self._free_motions = free_motions(bezier.part, self.supports, self.antisymmetric_faces)
         self.rigid_motions = len(self._free_motions)
-        self._material, self._masses, self._petsc_options = material, masses, petsc_options
+        self._material, self._masses, self._petsc_options = law.material, masses, petsc_options
         self._rigid = rigid
         self._system: LinearSystem | None = None
         self._rivals: Sequence[Stiffness] = ()  # whose systems make room for this one's
@@ -99,7 +99,7 @@ class Stiffness(Operator):
         found = [
             Stiffness(
                 self._bezier,
-                self._material,
+                self.law,
                 self.supports,
                 self._rigid,
                 masses,
@@ -135,13 +135,13 @@ class Stiffness(Operator):
         try:
             yield
         except SingularError as error:
-            cause = cause_of_rounding(self._bezier.part, self._material, self.supports)
+            cause = cause_of_rounding(self._bezier.part, self.law.moduli.typical, self.supports)
             raise SolverError(f"Rounding errors swamp the solution. {cause}") from error
 
     def rounding_warnings(self, rounding: float) -> list[str]:
         if rounding < _NOTABLE_ROUNDING:
             return []
-        cause = cause_of_rounding(self._bezier.part, self._material, self.supports)
+        cause = cause_of_rounding(self._bezier.part, self.law.moduli.typical, self.supports)
         text = f"Rounding errors may have changed the results by a percent or more. {cause}"
         return [Notice("rounding", text, "unproven")]
 

@@ -52,4 +52,4 @@ class BucklingKind(Kind):
         names = self._scaled(structure.conditions)
         loads = [structure.prestress(name) for name in names]
         preload = None if self.preload is None else structure.prestress(self.preload)
-        return Buckling(loads, preload, structure.material, self.mode, self.lowered, self.raised)
+        return Buckling(loads, preload, self.mode, self.lowered, self.raised)

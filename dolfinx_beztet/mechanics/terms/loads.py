@@ -25,7 +25,7 @@ def check_load(part: Part, load: Load, material: Material | None) -> None:
         material.density_for(kind)
     if load.temperature is not None:
         if material is not None:
-            material.thermal_modulus_for("A temperature")
+            material.require_expansion("A temperature")
         Formula(load.temperature)(np.array([face.point for face in part.faces]))
     picked = load.selection(part)
     pieces_of(part, load.patches)

@@ -14,6 +14,7 @@ from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.linalg.compiler.jit import compile_form
 from dolfinx_beztet.linalg.native.cells import ElasticCells
 from dolfinx_beztet.linalg.native.matrix import BilinearForm
+from dolfinx_beztet.mechanics.laws import Law
 from dolfinx_beztet.mechanics.terms.mirrors import MirrorPlane, shared_motions
 from dolfinx_beztet.mechanics.terms.sites import Integrals, Site, constant
 
@@ -48,22 +49,22 @@ class Term:
 
 
 class ElasticTerm(Term):
-    """The part's own stiffness. If it `is_native`, the loops of `cells` stand in for its compiled forms."""
+    """The part's own stiffness, by its law.
 
-    def __init__(self, bezier: BezierMesh, lame: fem.Constant, is_native: bool = True) -> None:
-        super().__init__(bezier, lambda u, v: ufl.inner(hooke(lame, u), ufl.grad(v)))
-        self.cells = ElasticCells(bezier.weighted_points, bezier.weights, bezier.curved, lame) if is_native else None
+    If it `is_native` and the law's moduli are constant, the loops of `cells` stand in for its compiled forms.
+    """
+
+    def __init__(self, bezier: BezierMesh, law: Law, is_native: bool = True) -> None:
+        super().__init__(bezier, law.virtual_work)
+        self.cells: ElasticCells | None = None
+        if is_native and law.moduli.is_constant:
+            self.cells = ElasticCells(bezier.weighted_points, bezier.weights, bezier.curved, law.moduli.typical.elastic)
 
     def matrix_forms(self) -> list[BilinearForm]:
         return super().matrix_forms() if self.cells is None else [self.cells]
 
     def shape_gradient(self, *functions: fem.Function) -> np.ndarray:
         return super().shape_gradient(*functions) if self.cells is None else self.cells.energy_gradient(*functions)
-
-
-def hooke(lame: fem.Constant, displacement: Expr) -> Expr:
-    strain = ufl.sym(ufl.grad(displacement))
-    return lame[0] * ufl.tr(strain) * ufl.Identity(3) + 2 * lame[1] * strain
 
 
 class SpreadTerm(Term):

@@ -18,9 +18,9 @@ from dolfinx_beztet.design import BoundaryDesign, MeshNodes
 from dolfinx_beztet.element import blending_matrix, entity_dimensions
 from dolfinx_beztet.linalg.compiler.jit import compile_form
 from dolfinx_beztet.linalg.linear import LinearSystem
+from dolfinx_beztet.mechanics.laws import Isotropic
 from dolfinx_beztet.mechanics.terms.sites import across_rims
 from dolfinx_beztet.mechanics.terms.supports import free_projectors
-from dolfinx_beztet.mechanics.terms.term import constant, hooke
 from dolfinx_beztet.meshing.settings import MotionScheme
 from dolfinx_beztet.statement.conditions import Condition, Material
 
@@ -74,10 +74,8 @@ class ElasticMotion:
             bezier.curved[:] |= is_bent[cell_nodes].any(axis=1)
 
         # With the Jacobian dropped, small cells are stiff and large ones take up the motion.
-        lame = constant(bezier, Material(1.0, poisson).lame)
-        energy = geometry.map_expression(
-            ufl.inner(hooke(lame, ufl.TrialFunction(space)), ufl.grad(ufl.TestFunction(space)))
-        )
+        law = Isotropic(bezier, Material(1.0, poisson))
+        energy = geometry.map_expression(law.virtual_work(ufl.TrialFunction(space), ufl.TestFunction(space)))
         dx = ufl.dx(domain=bezier.mesh, degree=2 * (space.ufl_element().embedded_superdegree - 1))
         self._form = compile_form(energy / abs(ufl.JacobianDeterminant(bezier.mesh)) * dx)
         self._system = LinearSystem([self._form], free[solved], **rational)
