@@ -3,6 +3,7 @@ import pytest
 
 from dolfinx_beztet.core.errors import InputError, ShapeError
 from dolfinx_beztet.design import FaceDesign, create_design
+from dolfinx_beztet.design.surface.windings import winding_numbers
 
 TOP, HOLE, VOID = {"z": 10}, {"near": [8, 13, 5]}, {"near": [15, 10, 8]}
 
@@ -66,3 +67,18 @@ def test_wrong_variables_are_refused(case_design):
     for s in (design.start[1:], design.start * np.nan):
         with pytest.raises(InputError, match="finite values"):
             design.check(s)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
+def test_winding_numbers_do_not_depend_on_the_unit(scale):
+    def placed(points):
+        shear = np.triu(np.ones((points.shape[-1],) * 2))
+        return scale * (points @ shear + 100)
+
+    corners = np.array([[0.0, 0], [1, 0], [0, 1]])
+    segments = np.array([corners, 0.999 * np.roll(corners, -1, axis=0)])  # with gaps, as in a CAD file
+    numbers = winding_numbers(placed(np.array([[0.2, 0.3], [0.6, 0.6]])), placed(segments))
+    assert numbers == pytest.approx([1, 0], abs=1e-2)
+    triangles = np.eye(4, 3, -1)[[[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]].swapaxes(0, 1)
+    for point, number in [([0.2, 0.3, 0.1], 1), ([0.4, 0.4, 0.4], 0)]:
+        assert winding_numbers(placed(np.array([point])), placed(triangles)) == pytest.approx([number], abs=1e-9)

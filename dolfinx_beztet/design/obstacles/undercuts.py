@@ -10,7 +10,8 @@ import numpy as np
 from dolfinx_beztet.design.obstacles.gaps import Spans, triangle_normals
 from dolfinx_beztet.design.obstacles.obstacle import faces_text
 from dolfinx_beztet.design.surface.triangles import Triangles
-from dolfinx_beztet.design.surface.triangulation import Triangulation, windings
+from dolfinx_beztet.design.surface.triangulation import Triangulation
+from dolfinx_beztet.design.surface.windings import is_enclosed
 from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.statement.designs.items import FaceDesign
 
@@ -106,5 +107,5 @@ def _is_covered(
     is_covered = (others.first_hits(points, pulls)[0] >= 0) | (others.first_hits(points, -pulls)[0] >= 0)
     for face in trimmed:
         outline = nodes[triangulation.first_node[face] + triangulation.outlines[face].segments.T] @ plane.T
-        is_covered[~is_covered] = windings(points[~is_covered] @ plane.T, *outline).sum(axis=1) != 0
+        is_covered[~is_covered] = is_enclosed(points[~is_covered] @ plane.T, outline)
     return is_covered

@@ -11,6 +11,7 @@ from dolfinx_beztet.cad.rebuild.motion import SurfaceMotion
 from dolfinx_beztet.cad.splines.bases import even_grid, grid
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.counting import components, round_up
+from dolfinx_beztet.design.surface.windings import is_enclosed
 
 _ANGLE = np.radians(10)  # the most that a face or an edge turns between two nodes
 
@@ -88,14 +89,6 @@ class Triangulation:
         return np.unique(np.sort(np.vstack([sides, *rims]), axis=1), axis=0)
 
 
-def windings(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """What each segment adds (k, m) to how often closed polygons wind around points of the plane."""
-    a, b = starts - points[:, None], ends - points[:, None]
-    upward = np.array([0.2718, 1.0])  # skew, because rays along an axis would slip through the gaps at vertices
-    rise = (b @ upward > 0).astype(np.int8) - (a @ upward > 0)
-    return rise * (rise * cross(a, b) > 0)
-
-
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The cross product of vectors in the plane."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
@@ -161,8 +154,8 @@ def _triangulate(
     for _ in range(6):
         outline = _outline(motion, face, parameters)
         rim = (outline.uv - low) / size
-        starts, ends = rim[outline.segments.T]
-        inner = lattice[windings(lattice, starts, ends).sum(axis=1) != 0]
+        ends = rim[outline.segments.T]
+        inner = lattice[is_enclosed(lattice, ends)]
         points = np.vstack([rim, inner[KDTree(rim).query(inner)[0] > 0.6]])
         labels = components(len(points), KDTree(points).query_pairs(1e-6))
         distinct = np.unique(labels, return_index=True)[1]
@@ -177,7 +170,7 @@ def _triangulate(
             middles = outline.t[missing[outline.edges[missing[:, 0]] == edge]].mean(axis=1)
             parameters[edge] = np.union1d(parameters[edge], middles)
     a, b, c = points[distinct[triangles]].swapaxes(0, 1)
-    inside = (windings((a + b + c) / 3, starts, ends).sum(axis=1) != 0) & (cross(b - a, c - a) > 1e-9)
+    inside = is_enclosed((a + b + c) / 3, ends) & (cross(b - a, c - a) > 1e-9)
     return outline, low + size * points, distinct[triangles[inside]], not len(missing)
 
 

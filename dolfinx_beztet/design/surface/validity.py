@@ -7,9 +7,11 @@ from dolfinx_beztet.cad.rebuild.motion import FaceMotion, SplineMotion
 from dolfinx_beztet.cad.splines.bases import grid
 from dolfinx_beztet.core.errors import ShapeError
 from dolfinx_beztet.design.surface.boxes import Tree, overlaps
-from dolfinx_beztet.design.surface.triangulation import Triangulation, cross, pierce, windings
+from dolfinx_beztet.design.surface.triangulation import Triangulation, cross, pierce
+from dolfinx_beztet.design.surface.windings import winding_numbers
 
 _LEAST = 0.01  # the share of its area or length that must be left of a piece of a face or edge
+_PASSED = 0.75  # a winding number changes by 1 across a boundary, and by about a half on leaving it
 _CURE = "Take a shorter step, or narrow the design's range."
 
 
@@ -101,7 +103,7 @@ class Outlines:
                 f"Edge {self.edges[i]} crosses edge {self.edges[j]} of face {self.faces[i]} "
                 f"near {place_text(nodes[self.nodes[0, i]])}. {_CURE}"
             )
-        for head in self._heads[self._nested(places) != self._nesting]:
+        for head in self._heads[np.abs(self._nested(places) - self._nesting) > _PASSED]:
             raise ShapeError(f"An edge of face {self.faces[head]} has passed over edge {self.edges[head]}. {_CURE}")
 
     def _crossings(self, places: np.ndarray) -> np.ndarray:
@@ -115,7 +117,9 @@ class Outlines:
         return (i * len(self.faces) + j)[slanted & astride]
 
     def _nested(self, places: np.ndarray) -> np.ndarray:
-        return (windings(places[0, self._heads], *places) * self._around).sum(axis=1)
+        """How often the other loops of its face wind round a point of each loop."""
+        pairs = zip(self._heads, self._around, strict=True)
+        return np.concatenate([winding_numbers(places[0, [head]], places[:, others]) for head, others in pairs])
 
 
 class Collisions:
@@ -184,18 +188,13 @@ class Voids:
         self._nesting = self._nested(triangulation.points)
 
     def __call__(self, nodes: np.ndarray) -> None:
-        for shell in np.flatnonzero(np.abs(self._nested(nodes) - self._nesting) > 0.5):
+        for shell in np.flatnonzero(np.abs(self._nested(nodes) - self._nesting) > _PASSED):
             raise ShapeError(f"A void has passed through the part's wall, at face {self._faces[shell]}. {_CURE}")
 
     def _nested(self, nodes: np.ndarray) -> np.ndarray:
-        """How often the other shells wrap a point of each, from the solid angles of their triangles."""
-        turns = []
-        for head, triangles in zip(self._heads, self._others, strict=True):
-            rays = nodes[triangles] - nodes[head]
-            a, b, c = rays / np.linalg.norm(rays, axis=2, keepdims=True)
-            angles = np.arctan2((a * np.cross(b, c)).sum(axis=1), 1 + (a * b + b * c + c * a).sum(axis=1))
-            turns.append(angles.sum() / (2 * np.pi))
-        return np.array(turns)
+        """How often the other shells wind round a point of each."""
+        pairs = zip(self._heads, self._others, strict=True)
+        return np.concatenate([winding_numbers(nodes[[head]], nodes[triangles]) for head, triangles in pairs])
 
 
 def place_text(point: np.ndarray) -> str:
