@@ -1,20 +1,21 @@
-"""VTK's XML format for unstructured grids, compressed."""
+"""Unstructured grids in VTK's XML format."""
 
-import zlib
-from base64 import b64encode
 from dataclasses import dataclass, field
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.sax.saxutils import escape
 
 import numpy as np
 
+from dolfinx_beztet.core.errors import BeztetError
+
 WEIGHTS = "RationalWeights"
-_BLOCK = 1 << 20  # bytes that are compressed together
-_TYPES = {"float32": "Float32", "float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
+_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells of one of VTK's types, as rows of point numbers. Data has a row for each point or cell."""
+    """Cells of one of VTK's types, as rows of point numbers. Data are floats, with a row for each point or cell."""
 
     cell_type: int
     points: np.ndarray
@@ -23,53 +24,61 @@ class Grid:
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
 
     def piece(self) -> bytes:
-        """As a .vtu file."""
-        (count, size), root = self.cells.shape, _root("UnstructuredGrid")
-        grid = SubElement(root, "UnstructuredGrid")
-        piece = SubElement(grid, "Piece", NumberOfPoints=str(len(self.points)), NumberOfCells=str(count))
-        _add_array(SubElement(piece, "Points"), "Points", self.points)
-        topology = SubElement(piece, "Cells")
-        _add_array(topology, "connectivity", self.cells.ravel())
-        _add_array(topology, "offsets", size * np.arange(1, count + 1))
-        _add_array(topology, "types", np.full(count, self.cell_type, dtype=np.uint8))
-        for section, arrays in self._sections(piece, ""):
-            for name, values in arrays.items():
-                _add_array(section, name, values)
-        return tostring(root, encoding="utf-8", xml_declaration=True)
+        """As a compressed .vtu file."""
+        from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter  # only a command that writes waits for it
+
+        writer = vtkXMLUnstructuredGridWriter()
+        writer.SetInputData(self._data_set())
+        writer.SetDataModeToBinary()
+        writer.SetHeaderTypeToUInt64()
+        writer.SetCompressionLevel(1)
+        writer.WriteToOutputStringOn()
+        if not writer.Write():
+            raise BeztetError("VTK could not write the fields. Check that there is enough memory.")
+        return writer.GetOutputString().encode()
 
     def index(self, pieces: list[str]) -> bytes:
-        """The .pvtu file for pieces of these names, which have the same arrays as this one."""
-        root = _root("PUnstructuredGrid")
+        """The .pvtu file for pieces of these names, which have the same arrays as this one.
+
+        VTK's parallel writer lists only the pieces that it has written itself, and cannot write them atomically.
+        """
+        root = Element("VTKFile", type="PUnstructuredGrid", version="2.2")
         grid = SubElement(root, "PUnstructuredGrid", GhostLevel="0")
-        SubElement(SubElement(grid, "PPoints"), "PDataArray", _describe("Points", self.points))
-        for section, arrays in self._sections(grid, "P"):
+        roles = {WEIGHTS: WEIGHTS} if WEIGHTS in self.point_data else {}
+        sections = {
+            SubElement(grid, "PPoints"): {"Points": self.points},
+            SubElement(grid, "PPointData", roles): self.point_data,
+            SubElement(grid, "PCellData"): self.cell_data,
+        }
+        for section, arrays in sections.items():
             for name, values in arrays.items():
-                SubElement(section, "PDataArray", _describe(name, values))
+                kind, components = values.dtype.name.capitalize(), str(values.shape[1])
+                SubElement(section, "PDataArray", type=kind, Name=name, NumberOfComponents=components)
         for name in pieces:
             SubElement(grid, "Piece", Source=name)
         return tostring(root, encoding="utf-8", xml_declaration=True)
 
-    def _sections(self, parent: Element, prefix: str) -> list[tuple[Element, dict[str, np.ndarray]]]:
-        roles = {WEIGHTS: WEIGHTS} if WEIGHTS in self.point_data else {}
-        return [
-            (SubElement(parent, f"{prefix}PointData", roles), self.point_data),
-            (SubElement(parent, f"{prefix}CellData"), self.cell_data),
-        ]
+    def _data_set(self) -> Any:
+        from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+        from vtkmodules.vtkCommonCore import vtkPoints
+        from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 
+        points = vtkPoints()
+        points.SetData(numpy_to_vtk(self.points))
+        count, size = self.cells.shape
+        offsets = numpy_to_vtkIdTypeArray(size * np.arange(count + 1), deep=True)
+        connectivity = numpy_to_vtkIdTypeArray(self.cells.astype(np.int64).ravel(), deep=True)
+        cells = vtkCellArray()
+        cells.SetData(offsets, connectivity)
 
-def _root(kind: str) -> Element:
-    settings = {"byte_order": "LittleEndian", "header_type": "UInt64", "compressor": "vtkZLibDataCompressor"}
-    return Element("VTKFile", settings, type=kind, version="2.2")
-
-
-def _describe(name: str, values: np.ndarray) -> dict[str, str]:
-    components = values.shape[1] if values.ndim == 2 else 1
-    return {"type": _TYPES[values.dtype.name], "Name": name, "NumberOfComponents": str(components)}
-
-
-def _add_array(parent: Element, name: str, values: np.ndarray) -> None:
-    raw = values.astype(values.dtype.newbyteorder("<")).tobytes()
-    blocks = [zlib.compress(raw[start : start + _BLOCK], 1) for start in range(0, len(raw), _BLOCK)]
-    header = np.array([len(blocks), _BLOCK, len(raw) % _BLOCK, *map(len, blocks)], dtype="<u8")
-    array = SubElement(parent, "DataArray", _describe(name, values), format="binary")
-    array.text = (b64encode(header.tobytes()) + b64encode(b"".join(blocks))).decode()
+        grid = vtkUnstructuredGrid()
+        grid.SetPoints(points)
+        grid.SetCells(self.cell_type, cells)
+        for section, arrays in ((grid.GetPointData(), self.point_data), (grid.GetCellData(), self.cell_data)):
+            for name, values in arrays.items():
+                array = numpy_to_vtk(values)
+                array.SetName(escape(name, _ENTITIES))  # VTK writes a name as it is given
+                section.AddArray(array)
+        if WEIGHTS in self.point_data:
+            grid.GetPointData().SetActiveRationalWeights(WEIGHTS)
+        return grid
