@@ -81,6 +81,8 @@ def _screening(question: Question, seen: Observation, finer: Mapping[str, Readin
     first = seen.screening
     if first.response is None or first.lowest is None:
         return settle(first, question.survey, seen.bezier, question.part) if seen.review.cases else first
-    best = finer.get(first.response, seen.readings[first.response])
-    lowest = replace(first.lowest, factor=best.value, is_bound=best.is_bound, error=estimate.errors.get(first.response))
+    richer = finer.get(first.response)
+    lowest = replace(first.lowest, error=estimate.errors.get(first.response))
+    if richer is not None:
+        lowest = replace(lowest, verified=richer.value, is_bound=richer.is_bound)
     return replace(first, lowest=lowest)

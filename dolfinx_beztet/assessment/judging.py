@@ -85,13 +85,13 @@ def _on_buckling(known: Assessment) -> Iterator[Notice]:
     if (found := known.buckling) is None or found.is_bound:
         return
     case = f' of case "{found.place.case}"' if found.place.case else ""
-    text = f"The part buckles at {found.factor:.3g} times the loads{case}, most of all {found.place}."
+    text = f"The part buckles at {found.judged:.3g} times the loads{case}, most of all {found.place}."
     cure = 'Stiffen it, or optimise with a [[constraint]] of response = "buckling".'
-    if found.factor < 1 - FEASIBILITY:
+    if found.judged < 1 - FEASIBILITY:
         yield Notice("buckles", f"{text} {cure}", "fail")
-    elif found.error is not None and found.error > LARGE_ERROR and found.factor * (1 - found.error) < 1:
-        yield Notice("buckling-uncertain", f"{text} The mesh may miss that by {found.error:.0%}. {_FINER}", "unproven")
-    elif found.factor < _LEAST_BUCKLING:
+    elif (doubt := _doubt(found.factor, found.judged, found.error)) and found.judged - doubt < 1:
+        yield Notice("buckling-uncertain", f"{text} The mesh may miss that by {doubt:.2g}. {_FINER}", "unproven")
+    elif found.judged < _LEAST_BUCKLING:
         text += f" A factor below {_LEAST_BUCKLING} leaves too little for the flaws of a real part."
         yield Notice("low-buckling", f"{text} {cure}")
 

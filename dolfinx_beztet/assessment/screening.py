@@ -34,6 +34,12 @@ class BucklingFactor:
     place: Place
     is_bound: bool  # the part does not buckle as a structure up to there
     error: float | None = None  # as a share, if it was estimated
+    verified: float | None = None  # on a richer mesh
+
+    @property
+    def judged(self) -> float:
+        """That of the best mesh."""
+        return self.factor if self.verified is None else self.verified
 
 
 @dataclass(frozen=True)
@@ -83,15 +89,22 @@ def settle(first: Screening, survey: Survey, bezier: BezierMesh, part: Part) -> 
             poorer = found.lowest
             found = _screen_on(survey, with_degree(bezier, found.degree + 1, part), _ceiling(found))
             if found.lowest is not None and not found.lowest.is_bound:
-                error = min(abs(poorer.factor / found.lowest.factor - 1), 1.0)
-                found = replace(found, lowest=replace(found.lowest, error=error))
+                found = replace(found, lowest=_compared(poorer.judged, found.lowest))
     except (MeshError, ShapeError) as error:
         return replace(found, notices=(*found.notices, _failure(error)))
     return found
 
 
+def _compared(poorer: float, richer: BucklingFactor) -> BucklingFactor:
+    """A factor stands if the degree above bears it out. A richer mesh at least halves an error."""
+    change = abs(poorer / richer.factor - 1)
+    if change < _SETTLED:
+        return replace(richer, factor=poorer, error=2 * change, verified=richer.factor)
+    return replace(richer, error=min(change, 1.0))
+
+
 def _needs_more(lowest: BucklingFactor, degree: int, bezier: BezierMesh, part: Part) -> bool:
-    if lowest.error is not None and lowest.error < _SETTLED:
+    if lowest.verified is not None:
         return False
     locks = degree == 1 or (degree == 2 and largest_cells(bezier) > FLAT_CELLS * mean_thickness(part))
     return locks or _is_near(lowest)

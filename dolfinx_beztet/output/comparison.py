@@ -135,7 +135,7 @@ class Comparison:
         elif buckling is not None:
             initial = before.buckling.factor if before and before.buckling else None
             error = error_text({} if buckling.error is None else {"": buckling.error}, "")
-            yield Entry("Buckling factor", Unit(), initial, buckling.factor, error, DOWN, buckling.place)
+            yield Entry("Buckling factor", Unit(), initial, buckling.judged, error, DOWN, buckling.place)
 
     def _stress(self) -> Entry | None:
         """The worst of all load cases, on the best mesh."""

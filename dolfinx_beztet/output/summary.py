@@ -92,7 +92,7 @@ def margins(result: Result) -> list[str]:
         sentences.append(f"The part does not buckle, up to a factor of {buckling.factor:.3g} on the loads.")
     elif buckling is not None:
         sentences.append(
-            f"The buckling factor is {buckling.factor:.4g}; its mode peaks at {place_text(buckling.place)}."
+            f"The buckling factor is {buckling.judged:.4g}; its mode peaks at {place_text(buckling.place)}."
         )
     return sentences
 

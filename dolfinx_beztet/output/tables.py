@@ -66,7 +66,8 @@ def write_result(path: Path, result: Result, extras: Mapping[str, Any]) -> None:
         ]
     if (found := assessment.buckling) is not None:
         content["buckling"] = {"factor": found.factor, "is_lower_bound": found.is_bound, **_place(found.place)}
-        content["buckling"] |= {} if found.error is None else {"error": found.error}
+        known = {"verified": found.verified, "error": found.error}
+        content["buckling"] |= {key: value for key, value in known.items() if value is not None}
     content |= {
         "design": result.variables.tolist(),
         **extras,

@@ -10,5 +10,5 @@ def test_a_large_mesh_is_screened_at_a_lower_degree_and_again_if_it_may_buckle(d
     overrides = ["mesh.size=12", "optimizer.max_iterations=0", 'objective={minimize="compliance"}']
     result = beztet.optimize(MPI.COMM_SELF, beztet.load_case(MPI.COMM_SELF, data / "column.toml", overrides=overrides))
     found = result.assessment.buckling
-    assert found.factor == pytest.approx(1.0804, rel=2e-3) and found.error < 0.05  # by NGSolve
+    assert found.verified == pytest.approx(1.0804, rel=2e-3) and found.error < 0.05  # by NGSolve
     assert "low-buckling" in [notice.code for notice in result.notices]
