@@ -32,8 +32,8 @@ def vector_text(vector: ArrayLike, size: float = 0.0) -> str:
 class Response(ABC):
     """A scalar of the mesh's present shape. Responses add, subtract, multiply and divide, also with numbers.
 
-    Every method is collective. A peak has no gradient, so the optimiser follows a smooth stand-in for it that
-    approaches the peak as `sharpness` grows; for any other response the stand-in is the value itself.
+    Every method is collective. A peak has no gradient, so the optimiser follows a smooth approximation for it that
+    approaches the peak as `sharpness` grows; for any other response the approximation is the value itself.
     """
 
     is_peak = False
@@ -69,7 +69,7 @@ class Response(ABC):
         return 0.0
 
     def stretch(self, sharpness: float) -> float:
-        """The factor on the stand-in that best mimics the value nearby; what then remains is a shift."""
+        """The factor on the approximation that best mimics the value nearby; what then remains is a shift."""
         return self.value() / self.smooth(sharpness) if self.is_peak and self.value() else 1.0
 
     def steady(self) -> None:  # noqa: B027
@@ -123,7 +123,7 @@ class ShapeResponse(Response):
 
     @abstractmethod
     def measure(self, s: ArrayLike | None, sharpness: float) -> tuple[float, float, np.ndarray]:
-        """The true value, its smooth stand-in, and the stand-in's gradient."""
+        """The true value, its smooth approximation, and the approximation's gradient."""
 
     @abstractmethod
     def place(self, s: ArrayLike | None = None) -> tuple[np.ndarray, int]:
@@ -236,7 +236,7 @@ class _Combination(Response):
         return float(np.abs(partials) @ [response.floor() for response in self._responses])
 
     def stretch(self, sharpness: float) -> float:
-        return 1.0  # A difference such as stress - 200 and its stand-in need not even share their sign.
+        return 1.0  # A difference such as stress - 200 and its approximation need not even share their sign.
 
     def steady(self) -> None:
         for response in self._responses:

@@ -14,7 +14,7 @@ from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.parallel import on_root
 from dolfinx_beztet.meshing.curving.graded_weights import with_graded_weights
 from dolfinx_beztet.meshing.curving.nurbs_weights import with_nurbs_weights
-from dolfinx_beztet.meshing.distribute import Parcel, distribute, pack
+from dolfinx_beztet.meshing.distribute import MeshArrays, distribute, pack
 from dolfinx_beztet.meshing.gmsh.generator import FRONTAL, MESH_ADAPT, generate
 from dolfinx_beztet.meshing.repair.rounds import curve_validly, keep_valid
 from dolfinx_beztet.meshing.repair.slivers import without_slivers
@@ -69,7 +69,7 @@ def create_mesh(
     if weights not in WEIGHTS:
         raise InputError(f"The weights must be one of {', '.join(WEIGHTS)}, not {weights!r}.")
 
-    def reconstruct(linear: LinearMesh) -> Parcel:
+    def reconstruct(linear: LinearMesh) -> MeshArrays:
         mesh = curve_validly(linear, part, degree, weights != "unit")
         for _ in range(refinements):
             mesh = curve_validly(refine(mesh, part), part, degree, weights != "unit")
@@ -77,18 +77,18 @@ def create_mesh(
             mesh = keep_valid(_REWEIGHTINGS[weights](mesh, part), part)
         return pack(mesh, part)
 
-    def build() -> tuple[Parcel, tuple[Notice, ...]]:
-        return _persevere(part, size_field(part, size, local, curvature, detail, focus, seeds), reconstruct)
+    def build() -> tuple[MeshArrays, tuple[Notice, ...]]:
+        return _with_retries(part, size_field(part, size, local, curvature, detail, focus, seeds), reconstruct)
 
-    parcel, warnings = on_root(comm, build)
-    bezier = distribute(comm, parcel, part)
+    arrays, warnings = on_root(comm, build)
+    bezier = distribute(comm, arrays, part)
     bezier.warnings = warnings
     return bezier
 
 
-def _persevere(
-    part: Part, sizes: SizeField, reconstruct: Callable[[LinearMesh], Parcel]
-) -> tuple[Parcel, tuple[Notice, ...]]:
+def _with_retries(
+    part: Part, sizes: SizeField, reconstruct: Callable[[LinearMesh], MeshArrays]
+) -> tuple[MeshArrays, tuple[Notice, ...]]:
     """Try until it works: finer where an attempt failed, or else with the other algorithm and finer all over.
 
     Also gives a warning, if the mesh is not of the first attempt.

@@ -8,7 +8,7 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.parallel import on_root
 from dolfinx_beztet.element import barycentric, interpolation_matrix, nodes, tabulate
 from dolfinx_beztet.meshing.curving.cells import CurvedMesh, snapped
-from dolfinx_beztet.meshing.distribute import Parcel, distribute, pack
+from dolfinx_beztet.meshing.distribute import MeshArrays, distribute, pack
 from dolfinx_beztet.meshing.repair.rounds import curve_validly
 
 _LEAST_JACOBIAN = 0.002  # under what meshing accepts, so that a cell which was barely valid need not count as spoilt
@@ -26,7 +26,7 @@ def with_degree(bezier: BezierMesh, degree: int, part: Part | None = None) -> Be
     numbers = np.asarray(bezier.mesh.topology.original_cell_index)[:owned]
     shares = comm.gather((numbers, bezier.control_nets()[:owned]))
 
-    def build() -> Parcel:
+    def build() -> MeshArrays:
         assert bezier.linear is not None and shares is not None, "rank 0 has the cells"
         cells, nets = (np.concatenate(pieces) for pieces in zip(*shares, strict=True))
         nets = nets[np.argsort(cells)]

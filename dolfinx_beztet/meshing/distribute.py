@@ -17,7 +17,7 @@ from dolfinx_beztet.meshing.curving.cells import CurvedMesh
 
 
 @dataclass(frozen=True)
-class Parcel:
+class MeshArrays:
     """All that the ranks need of the mesh, in its global numbering."""
 
     degree: int
@@ -30,7 +30,7 @@ class Parcel:
     gap: float
 
 
-def pack(mesh: CurvedMesh, part: Part) -> Parcel:
+def pack(mesh: CurvedMesh, part: Part) -> MeshArrays:
     """Find the boundary nodes' places on the CAD entities, and measure the gap."""
     linear, degree = mesh.linear, mesh.degree
     triangle_nodes, segment_nodes = mesh.nodes(linear.triangles), mesh.nodes(linear.segments)
@@ -53,7 +53,7 @@ def pack(mesh: CurvedMesh, part: Part) -> Parcel:
         gap = max(gap, float(distances.max()))
     on_edges = group_rows(linear.segment_edges)
     edges = {edge.number: np.unique(segment_nodes[on_edges.get(edge.number, [])]) for edge in part.edges}
-    return Parcel(
+    return MeshArrays(
         degree,
         replace(linear),  # without its cached topology, which is several times its size
         mesh.cell_nodes.astype(np.int32),
@@ -72,38 +72,38 @@ def _between_nodes(degree: int) -> np.ndarray:
     return points[(np.abs(points * degree - np.rint(points * degree)) > 1e-9).any(axis=1)]
 
 
-def distribute(comm: MPI.Comm, parcel: Parcel, part: Part) -> BezierMesh:
-    """Partition the mesh, and keep this rank's share of a parcel that all ranks hold. Collective."""
+def distribute(comm: MPI.Comm, arrays: MeshArrays, part: Part) -> BezierMesh:
+    """Partition the mesh, and keep this rank's share of the arrays that all ranks hold. Collective."""
     share = slice(None) if comm.rank == 0 else slice(0)
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
     partitioner = dolfinx_mesh.create_cell_partitioner(dolfinx_mesh.GhostMode.shared_facet, 2)
-    cells = parcel.cell_nodes[share, :4].astype(np.int64)
+    cells = arrays.cell_nodes[share, :4].astype(np.int64)
     carrier = dolfinx_mesh.create_mesh(
-        comm, cells, domain, parcel.linear.points[share], partitioner if comm.size > 1 else None
+        comm, cells, domain, arrays.linear.points[share], partitioner if comm.size > 1 else None
     )
     original = np.asarray(carrier.topology.original_cell_index)
 
-    scalar = bernstein_element(parcel.degree)
+    scalar = bernstein_element(arrays.degree)
     weights = fem.Function(fem.functionspace(carrier, scalar), name="W")
     weighted_points = fem.Function(fem.functionspace(carrier, basix.ufl.blocked_element(scalar, (3,))), name="X")
     source = np.empty(len(weights.x.array), dtype=np.int64)
-    source[weights.function_space.dofmap.list] = parcel.cell_nodes[original]
-    weighted_points.x.array[:] = parcel.controls[source, :3].ravel()
-    weights.x.array[:] = parcel.controls[source, 3]
+    source[weights.function_space.dofmap.list] = arrays.cell_nodes[original]
+    weighted_points.x.array[:] = arrays.controls[source, :3].ravel()
+    weights.x.array[:] = arrays.controls[source, 3]
 
-    local = np.full(len(parcel.controls), -1, dtype=np.int32)
+    local = np.full(len(arrays.controls), -1, dtype=np.int32)
     local[source] = np.arange(len(source))
     return BezierMesh(
         carrier,
         part,
-        parcel.degree,
+        arrays.degree,
         weighted_points,
         weights,
-        _tag(carrier, 2, parcel.facet_numbers[original]),
-        _tag(carrier, 1, parcel.ridge_numbers[original]),
-        _renumber(parcel.boundary, local),
-        parcel.gap,
-        parcel.linear if comm.rank == 0 else None,
+        _tag(carrier, 2, arrays.facet_numbers[original]),
+        _tag(carrier, 1, arrays.ridge_numbers[original]),
+        _renumber(arrays.boundary, local),
+        arrays.gap,
+        arrays.linear if comm.rank == 0 else None,
     )
 
 

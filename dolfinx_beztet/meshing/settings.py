@@ -27,10 +27,6 @@ _DEFAULT_ACCURACY = 0.05
 NODES_FOR_STRESS = 2.5
 
 
-class Unset(float):
-    """A default that tells itself from the same number given by the user."""
-
-
 @documented
 @dataclass(frozen=True)
 class MeshSettings:
@@ -56,9 +52,8 @@ class MeshSettings:
         default="graded",
         words=("graded", "conic", "nurbs", "unit"),
     )
-    nodes_per_spacing: float = key(
+    nodes_per_spacing: float | None = key(
         "At least so many mesh nodes lie between the control points of a design face.",
-        default=Unset(1.0),
         above=0,
         otherwise=f"1, or {NODES_FOR_STRESS} if a stress steers",
     )
@@ -86,7 +81,7 @@ class MeshSettings:
         store_plainly(self)
         require_choice("update", self.update, ("move", "remesh"))
         require_choice("motion", self.motion, ("blended", "paper"))
-        if not self.nodes_per_spacing > 0:
+        if self.nodes_per_spacing is not None and not self.nodes_per_spacing > 0:
             raise InputError(f"nodes_per_spacing = {self.nodes_per_spacing} must be above zero.")
         if not self.max_distortion > 1:
             raise InputError(f"max_distortion = {self.max_distortion} must be above 1, the value of a fresh mesh.")
@@ -123,7 +118,7 @@ class MeshSettings:
     def resolving(self, design: Design) -> "MeshSettings":
         """With finer design faces if need be: the optimiser would exploit a wave that the mesh cannot feel."""
         size = self.size or default_size(design.part)
-        per_spacing = self.degree / self.nodes_per_spacing * 2**self.refinements
+        per_spacing = self.degree / (self.nodes_per_spacing or 1.0) * 2**self.refinements
         needed = {face: per_spacing * spacing for face, spacing in design.spacings.items()}
         finer = [LocalSize({"faces": [face]}, local) for face, local in needed.items() if local < size]
         return replace(self, local=(*self.local, *finer))

@@ -29,7 +29,9 @@ def coarse_mesh(problem: Problem) -> MeshSettings | None:
     if not is_open or _last_early_iteration(problem) < _FEWEST_COARSE:
         return None
     coarser = replace(mesh, degree=_COARSE_DEGREE, refinements=0, detail=_COARSE_DETAIL * mesh.detail, local=())
-    return replace(coarser, nodes_per_spacing=min(mesh.nodes_per_spacing, _COARSE_NODES)).resolving(problem.design)
+    return replace(coarser, nodes_per_spacing=min(mesh.nodes_per_spacing or 1.0, _COARSE_NODES)).resolving(
+        problem.design
+    )
 
 
 def is_time_for_next_stage(problem: Problem, history: Sequence[Iteration]) -> bool:

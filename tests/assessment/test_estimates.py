@@ -10,7 +10,7 @@ from mpi4py import MPI
 from dolfinx_beztet import InputError, LocalSize, MeshSettings
 from dolfinx_beztet.app.jobs import analyze_case, load_case
 from dolfinx_beztet.assessment.accuracy import Survey, estimate, finer_sizes
-from dolfinx_beztet.assessment.accuracy.summit import Spots
+from dolfinx_beztet.assessment.accuracy.hot_spots import Spots
 from dolfinx_beztet.assessment.refinement import analyze
 from dolfinx_beztet.bezier.linear_mesh import Rejected
 from dolfinx_beztet.cad import read_part

@@ -73,7 +73,7 @@ def test_a_whole_beam_gets_lighter_than_any_prism_inside_its_space(data, on_rank
 
 
 def slopes_beside_a_net(data):
-    """On a mesh of the moved solid, with a sliding plane, and for a peak that is averaged as on a draft."""
+    """On a mesh of the moved solid, with a sliding plane, and for a peak that is averaged as on a coarse stage."""
     part, on = skewed_beam(data)
     net = FaceDesign(on["tip"], range=(-1, 1), spacing=3)
     design = beztet.create_design(
@@ -101,7 +101,7 @@ def test_gradients_of_a_morph_beside_a_net_hold_after_a_remesh(data, on_ranks):
     assert on_ranks(3, slopes_beside_a_net, data)[0] == pytest.approx(slopes, rel=1e-5)
 
 
-def test_a_default_mesh_starts_on_a_draft_and_ends_on_the_proper_one(data):
+def test_a_default_mesh_starts_coarse_and_ends_fine(data):
     part, on = skewed_beam(data)
     design = beztet.create_design(part, [FaceDesign("rest", spacing=8), Keep([on["root"], on["tip"]])])
     limits, optimizer = [Constraint("compliance", max="150%")], OptimizerSettings(max_iterations=8)

@@ -17,7 +17,7 @@ from dolfinx_beztet.mechanics.peaks.stress import stresses_in
 from dolfinx_beztet.mechanics.physics import Physics
 from dolfinx_beztet.mechanics.responses import kind_of
 from dolfinx_beztet.mechanics.terms.sites import patch_sizes
-from dolfinx_beztet.meshing.settings import NODES_FOR_STRESS, Unset
+from dolfinx_beztet.meshing.settings import NODES_FOR_STRESS
 from dolfinx_beztet.optimization import MeshSettings, OptimizerSettings, Problem
 from dolfinx_beztet.optimization.model import Model
 from dolfinx_beztet.optimization.progress import Progress
@@ -28,7 +28,7 @@ _SAME_VALUE = 1e-5  # the share by which the solvers' last digits may differ, as
 def mesh_as_for_a_case(model: Model) -> MeshSettings:
     """The problem's mesh, with what a case file adds by itself: finer cells for patches and for a steering stress."""
     problem, mesh = model.problem, model.problem.mesh
-    if isinstance(mesh.nodes_per_spacing, Unset) and model.has_steering_stress():
+    if mesh.nodes_per_spacing is None and model.has_steering_stress():
         mesh = replace(mesh, nodes_per_spacing=NODES_FOR_STRESS)
     needed = patch_sizes(problem.design.part, list(Physics.of(problem.physics).conditions.keyed.values()))
     missing = [size for size in needed if size not in mesh.local]
@@ -57,10 +57,11 @@ def fingerprint(problem: Problem) -> str:
         *(np.abs(ends).sum() for ends in (design.lower, design.upper)),
     ]
     optimizer = _given(asdict(problem.optimizer), asdict(OptimizerSettings()))
+    mesh = replace(problem.mesh, nodes_per_spacing=problem.mesh.nodes_per_spacing or 1.0)
     content = [
         [part.unit, len(part.faces), *(f"{number:.6g}" for number in numbers)],
         [problem.minimize, problem.maximize, *([item.response, item.max, item.min] for item in problem.constraints)],
-        _given(problem.mesh.as_json(), MeshSettings().as_json()),
+        _given(mesh.as_json(), MeshSettings(nodes_per_spacing=1.0).as_json()),
         {key: value for key, value in optimizer.items() if key not in FREE_KEYS},
     ]
     return hashlib.sha256(json.dumps(_rounded(content), sort_keys=True).encode()).hexdigest()

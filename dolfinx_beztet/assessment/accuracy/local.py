@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dolfinx_beztet.assessment.accuracy.summit import Spots
+from dolfinx_beztet.assessment.accuracy.hot_spots import Spots
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.meshing.sizing.field import LocalSize
 

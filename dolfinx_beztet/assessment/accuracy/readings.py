@@ -10,7 +10,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from dolfinx_beztet.assessment.accuracy.corner_cells import CornerCells, corner_cells
-from dolfinx_beztet.assessment.accuracy.summit import Spots, find_summit, spots_at
+from dolfinx_beztet.assessment.accuracy.hot_spots import Spots, spots_at, survey_peak
 from dolfinx_beztet.assessment.accuracy.unbounded import bearing_line, feels_lines, loaded_line
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part, Selector
@@ -124,9 +124,9 @@ class Survey:
         reading = Reading(response.value(), response.floor(), is_peak=response.is_peak, place=response.locate())
         reading = replace(reading, corners=corner_cells(response))
         if isinstance(response, PeakStress):
-            summit = find_summit(bezier, response)
+            cells = survey_peak(bezier, response)
             noise = _CORNER_NOISE / 2 ** (bezier.degree - 3) * reading.corners.is_beside
-            return replace(reading, spots=summit.spots, scatter=summit.scatter, noise=noise)
+            return replace(reading, spots=cells.spots, scatter=cells.scatter, noise=noise)
         if isinstance(response, Buckling):
             return replace(reading, is_bound=response.is_bound())
         return replace(reading, unbounded=on_line if feels_lines(response) else "")

@@ -246,7 +246,7 @@ class WholeSpectrum[Family: Spectrum]:
 class Ranked(Response):
     """The n-th level, such as a frequency, of the worst of some spectra.
 
-    In each, the stand-in is a soft minimum from mode n up if `raised`, a soft maximum up to it if `lowered`, and bears
+    In each, the p-norm is a soft minimum from mode n up if `raised`, a soft maximum up to it if `lowered`, and bears
     both factors if it is held from both sides. Either is a symmetric function of the modes, so it has a gradient where
     they coincide.
     """
@@ -273,7 +273,7 @@ class Ranked(Response):
         return list(dict.fromkeys(warning for spectrum in self._spectra for warning in spectrum.warnings()))
 
     def _softened(self, levels: np.ndarray, sharpness: float) -> tuple[float, np.ndarray]:
-        """One spectrum's stand-in, and the derivative of its logarithm by that of each level."""
+        """One spectrum's approximation, and the derivative of its logarithm by that of each level."""
         own = levels[self._mode - 1]
         smooth, shares = own, np.zeros(len(levels))
         for sign, modes in self._sides.items():

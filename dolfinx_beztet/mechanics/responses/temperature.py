@@ -48,7 +48,7 @@ class TemperatureKind(Kind):
 
 
 class PeakTemperature(Response):
-    """A temperature's zero is arbitrary, so its stand-in is a soft maximum on the scale of the field's own span."""
+    """A temperature's zero is arbitrary, so its soft max is a soft maximum on the scale of the field's own span."""
 
     is_peak = True
 
@@ -78,7 +78,7 @@ class PeakTemperature(Response):
         return (self.value() - self._samples()) / (self._span()[0] or 1)
 
     def _softened(self, sharpness: float) -> tuple[float, np.ndarray]:
-        """By how many spans the stand-in tops the peak, and each sample's share in it."""
+        """By how many spans the approximation tops the peak, and each sample's share in it."""
         powers = np.exp(-sharpness * self._depths().clip(min=0)) * self._counts
         summed = float(total(self._comm, powers.sum()))
         return float(np.log(summed)) / sharpness, powers / summed

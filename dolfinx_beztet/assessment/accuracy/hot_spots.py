@@ -23,12 +23,12 @@ class Spots:
 
 
 @dataclass(frozen=True)
-class Summit:
+class PeakCells:
     spots: Spots
     scatter: float  # the share by which the highest of the cells that meet at the peak tops their mean
 
 
-def find_summit(bezier: BezierMesh, peak: Peak) -> Summit:
+def survey_peak(bezier: BezierMesh, peak: Peak) -> PeakCells:
     """Collective."""
     comm, sizes, hot = bezier.mesh.comm, _sizes(bezier), []
     for group, shares in zip(peak.groups, peak.shares(), strict=True):
@@ -48,12 +48,12 @@ def find_summit(bezier: BezierMesh, peak: Peak) -> Summit:
     found = found[np.lexsort([*places.T, -found[:, 5].round(3)])]
     spots = Spots(found[:, :3], found[:, 3], found[:, 4].astype(int))
     if not peak.value():
-        return Summit(spots, 0.0)
+        return PeakCells(spots, 0.0)
     (group, shares), top = peak.worst(), peak.locate().at
     is_there = np.linalg.norm(group.points() - top, axis=1) <= 1e-6 * sizes[group.samples.layout.owners]
     is_there &= (shares > 0) & ~group.samples.layout.is_represented
     meeting = np.concatenate(comm.allgather(peak.unaveraged(group)[is_there]))
-    return Summit(spots, float(1 - meeting.mean() / meeting.max()) if len(meeting) else 0.0)
+    return PeakCells(spots, float(1 - meeting.mean() / meeting.max()) if len(meeting) else 0.0)
 
 
 def spots_at(bezier: BezierMesh, point: np.ndarray) -> Spots:
