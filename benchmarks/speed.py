@@ -42,8 +42,8 @@ def measure(path: str, overrides: list[str]) -> None:
     from dolfinx_beztet.app import jobs
     from dolfinx_beztet.bezier.integral import Integral
     from dolfinx_beztet.design import Design, SurfaceDesign
-    from dolfinx_beztet.linalg.linear import LinearSystem
     from dolfinx_beztet.linalg.native.cells import ElasticCells
+    from dolfinx_beztet.linalg.native.system import NativeSystem
     from dolfinx_beztet.meshing.settings import MeshSettings
     from dolfinx_beztet.mma import MMA
     from dolfinx_beztet.optimization.model import Model
@@ -77,8 +77,8 @@ def measure(path: str, overrides: list[str]) -> None:
         for method in methods:
             setattr(owner, method, timed(getattr(owner, method)))
 
-    charge("assemble", LinearSystem, "assemble")
-    charge("solve", LinearSystem, "solve", "solve_all")
+    charge("assemble", NativeSystem, "assemble")
+    charge("solve", NativeSystem, "solve")
     charge("gradients", ElasticCells, "energy_gradient", "stresses", "stress_derivatives")
     charge("gradients", Integral, "value", "vector")
     charge("motion", Motion, "move", "transpose", "anchor", inclusive=True)
@@ -179,7 +179,7 @@ def bandwidth(options: argparse.Namespace) -> None:
     system = case.physics(bezier).elasticity.stiffness().system()
     load, plain = np.ones(system.matrix.size), np.ones(100_000_000)
     start = time.perf_counter()
-    system.solve(load, fem.Function(bezier.functionspace((3,))))
+    system.solve([load], [fem.Function(bezier.functionspace((3,)))], bezier.solver_tolerance)
     seconds = time.perf_counter() - start
     # Each cycle reads the half rows, columns included, four times in single precision and once in double.
     solver = system.cycles * len(system.matrix.half_rows()[1]) * (4 * 40 + 76) / seconds

@@ -25,4 +25,4 @@ def physics_of_case(
         elasticity = Elasticity(bezier, material, **conditions.tables, **options)
         return {name: measures.get(name) or request.spec.build(elasticity) for name, request in named.items()}
 
-    return Physics(responses_on, material, conditions, named, requests.own)
+    return Physics(responses_on, material, conditions, named, requests.own, backend=options.get("backend", "native"))

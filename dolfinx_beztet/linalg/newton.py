@@ -15,7 +15,7 @@ from petsc4py import PETSc
 
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.linalg.compiler.jit import with_compiler
-from dolfinx_beztet.linalg.options import blaming, check_used, in_force, without_dashes
+from dolfinx_beztet.linalg.petsc.options import blaming, check_used, in_force, without_dashes
 
 _TOLERANCE = 1e-10  # of a residual: finite differences of a response then keep six digits
 _ROUNDING = 1e-14  # of the terms that cancel in it: all that can be asked of an ill-conditioned system

@@ -5,14 +5,9 @@ from typing import Any
 import numpy as np
 from dolfinx import fem
 from mpi4py import MPI
-from scipy.linalg import eigh
 
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.element import multi_indices
-from dolfinx_beztet.linalg.native.matrix import BlockMatrix
-
-# A motion whose energy is below this share of what the diagonal alone would give it meets only rounding errors.
-_UNRESISTED = 1e-13
 
 
 class Nodes:
@@ -59,13 +54,3 @@ def rigid_motions(comm: MPI.Comm, positions: np.ndarray) -> np.ndarray:
     """Three translations, and three rotations about the points' centre: (points, 3, 6). Collective."""
     arms = centred(comm, positions)
     return np.dstack([np.tile(np.eye(3), (len(arms), 1, 1)), *(np.cross(axis, arms) for axis in np.eye(3))])
-
-
-def unresisted_motions(matrix: BlockMatrix, nodes: Nodes) -> np.ndarray:
-    """The rigid motions (k, size) that neither a held direction nor a spring resists. Collective."""
-    motions = (nodes.weights[..., None] * rigid_motions(matrix.comm, nodes.positions)).reshape(-1, 6)
-    bundle, vectors = matrix.bundle()
-    vectors[:, :6] = motions
-    energies = total(matrix.comm, motions.T @ matrix.multiply_bundle(bundle)[:, :6])
-    ratios, mixtures = eigh(energies, total(matrix.comm, motions.T @ (matrix.diagonal[:, None] * motions)))
-    return mixtures[:, np.abs(ratios) < _UNRESISTED].T @ motions.T

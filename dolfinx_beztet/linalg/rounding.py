@@ -3,6 +3,8 @@
 A displacement's energy is a small difference of large terms if it is far below what the diagonal alone would give it.
 """
 
+import numpy as np
+
 from dolfinx_beztet.core.errors import SolverError
 
 NOT_DEFINITE = (
@@ -21,3 +23,11 @@ def rounding_error(energy: float, diagonal_energy: float, tolerable: float) -> f
     if not tolerable * energy > _UNRESOLVED * diagonal_energy:
         raise SingularError(NOT_DEFINITE)
     return _UNRESOLVED * diagonal_energy / energy
+
+
+def orthonormalising(products: np.ndarray) -> np.ndarray:
+    """The mix of some vectors that makes them orthonormal, from their scalar products."""
+    values, mixes = np.linalg.eigh((products + products.T) / 2)
+    if not values[0] > 0:
+        raise SingularError(NOT_DEFINITE)
+    return (mixes / np.sqrt(values)).T

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.linalg.nodes import Nodes
-from dolfinx_beztet.linalg.petsc import lasting
+from dolfinx_beztet.linalg.petsc.inverse import lasting
 
 _SMALLEST_ITERATED = 5000  # unknowns
 _TOLERANCE = 1e-11  # of the preconditioned residual, which is about that of the solution

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from dolfinx_beztet.bezier.adjoint.equation import State
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.core.response import Response
+from dolfinx_beztet.linalg.settings import Backend
 from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.responses import Request
 from dolfinx_beztet.statement.cases import Conditions
@@ -41,6 +42,7 @@ class Physics:
     requests: Mapping[str, Request] = field(default_factory=dict)  # a case file's responses, by name
     named: Sequence[str] = ()  # those of them that are its objective or have a limit
     on_mesh: Callable[[Elasticity], None] = lambda elasticity: None  # sees each mesh once the function has returned
+    backend: Backend = "native"  # of its elasticity, which the mesh motion uses too
 
     @classmethod
     def of(cls, function: PhysicsFunction) -> "Physics":
@@ -55,7 +57,7 @@ class Physics:
         return Responses(named, elasticity, [each for each in problems if isinstance(each, State)])
 
     def completed_by(self, responses: Responses) -> "Physics":
-        """With the material and the conditions that its function used for these responses."""
-        if responses.elasticity is None:
+        """With the material, the conditions and the backend that its function used for these responses."""
+        if (elasticity := responses.elasticity) is None:
             return self
-        return replace(self, material=responses.elasticity.material, conditions=responses.elasticity.conditions)
+        return replace(self, material=elasticity.material, conditions=elasticity.conditions, backend=elasticity.backend)

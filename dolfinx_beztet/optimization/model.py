@@ -71,11 +71,14 @@ class Model:
         self.bezier.solver_tolerance = solver_tolerance
         physics = Physics.of(problem.physics)
         conditions = physics.conditions.keyed.values()
-        self._motion = Motion(self.bezier, design, self.variables, settings.motion, settings.motion_poisson, conditions)
+        self._motion = Motion(
+            self.bezier, design, self.variables, settings.motion, settings.motion_poisson, conditions, physics.backend
+        )
         for variables in anchors[1:]:
             self.move(variables)
             self.anchor()
         self.responses = physics(self.bezier)
+        self._motion.use(physics.completed_by(self.responses).backend)  # a script's shows only now
         for name, response in self.responses.items():
             if not isinstance(response, Response):
                 raise InputError(f'"{name}" is no response but a {type(response).__name__}. Wrap a form in Functional.')

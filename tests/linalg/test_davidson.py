@@ -6,7 +6,8 @@ from mpi4py import MPI
 from scipy import linalg
 
 from dolfinx_beztet.linalg.eigen.completeness import missed_mode
-from dolfinx_beztet.linalg.eigen.davidson import IndefiniteError, Pencil, largest_modes
+from dolfinx_beztet.linalg.eigen.davidson import largest_modes
+from dolfinx_beztet.linalg.eigen.pencil import IndefiniteError, Pencil
 
 SIZE = 150
 

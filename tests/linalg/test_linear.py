@@ -14,11 +14,12 @@ from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.core.errors import InputError, SolverError
 from dolfinx_beztet.element import bernstein_element
-from dolfinx_beztet.linalg import preconditioner
 from dolfinx_beztet.linalg.compiler.jit import compile_form
-from dolfinx_beztet.linalg.linear import LinearSystem
-from dolfinx_beztet.linalg.native import multigrid
+from dolfinx_beztet.linalg.create import create_system
+from dolfinx_beztet.linalg.native import multigrid, preconditioner
 from dolfinx_beztet.linalg.native.cells import ElasticCells
+from dolfinx_beztet.linalg.petsc import system as petsc_system
+from dolfinx_beztet.linalg.settings import BACKENDS, TOLERANCE
 
 AXES = Rotation.from_rotvec([-0.3, 0.5, -0.8]).as_matrix()  # rows: the bar's own axes
 ORIGIN = np.array([40.0, -7.0, 13.0])
@@ -84,15 +85,22 @@ def error(part, free, solution):
     return np.abs(solution.x.array - exact).max() / np.abs(exact).max()
 
 
-def solved(part, free, **options):
-    system, solution = LinearSystem(part.forms, free, **options), fem.Function(part.space)
-    system.solve(part.load, solution)
+def solved(part, free, backend="native", **options):
+    forms = part.forms if backend == "native" else [compile_form(part.stiffness)]
+    system, solution = create_system(backend, forms, free, **options), fem.Function(part.space)
+    system.solve([part.load], [solution], TOLERANCE)
     return system, solution
 
 
 @pytest.fixture
 def iterative(monkeypatch):
     monkeypatch.setattr(preconditioner, "_SMALLEST_ITERATED", 0)
+    monkeypatch.setattr(petsc_system, "_SMALLEST_ITERATED", 0)
+
+
+@pytest.fixture(params=BACKENDS)
+def backend(request):
+    return request.param
 
 
 @pytest.fixture(params=["direct", "iterative"])
@@ -113,10 +121,10 @@ def test_skew_rollers_give_the_exact_uniform_strain(degree, is_direct):
 
 
 @pytest.mark.parametrize("degree", [2, 3])
-def test_bending_agrees_with_scipy(degree, is_direct):
+def test_bending_agrees_with_scipy(degree, is_direct, backend):
     part = bar((6, 2, 2), degree=degree)
     free = held(part, clamped=True, rollers=[1])
-    system, solution = solved(part, free)
+    system, solution = solved(part, free, backend)
     assert system.is_direct == is_direct and system.cycles < 25
     assert error(part, free, solution) < 1e-9
 
@@ -137,29 +145,29 @@ def test_a_drifting_matrix_needs_ever_fewer_cycles(iterative):
         part.lame.value[0] *= 1 + 0.3 * 0.7**step
         part.moduli[:] = moduli_of(*part.lame.value)
         system.assemble()
-        system.solve(part.load, solution)
+        system.solve([part.load], [solution], TOLERANCE)
         cycles.append(system.cycles)
     assert not system.is_direct and cycles[-1] < cycles[0] / 2
     assert error(part, free, solution) < 1e-9
 
 
 @pytest.mark.parametrize("guess", [np.nan, 1e12, 0])
-def test_any_guess_and_any_size_of_load(guess, is_direct):
+def test_any_guess_and_any_size_of_load(guess, is_direct, backend):
     part = bar((4, 2, 2))
-    system, solution = solved(part, free := held(part, clamped=True))
+    system, solution = solved(part, free := held(part, clamped=True), backend)
     for factor in (1e-50, 1e50, 1):
         solution.x.array[:] = guess
-        system.solve(factor * part.load, solution)
+        system.solve([factor * part.load], [solution], TOLERANCE)
         solution.x.array[:] /= factor
         assert error(part, free, solution) < 1e-8
-    system.solve(0 * part.load, solution)
+    system.solve([0 * part.load], [solution], TOLERANCE)
     assert not solution.x.array.any()
 
 
 @pytest.mark.parametrize("options", [{"sides": (4, 4, 0.04), "cells": (5, 5, 1)}, {"poisson": 0.4999}])
-def test_a_struggling_iteration_gives_way_to_a_factorisation(options, iterative):
+def test_a_struggling_iteration_gives_way_to_a_factorisation(options, iterative, backend):
     part = bar(**options)
-    system, solution = solved(part, free := held(part, clamped=True))
+    system, solution = solved(part, free := held(part, clamped=True), backend)
     assert system.is_direct and error(part, free, solution) < 1e-7
 
 
@@ -180,9 +188,9 @@ def test_algebraic_coarse_level(iterative, monkeypatch):
         {"ksp_type": "cg", "pc_type": "jacobi", "ksp_rtol": 1e-3},
     ],
 )
-def test_petsc_options_take_over(options):
+def test_petsc_options_take_over(options, backend):
     part = bar((4, 2, 2))
-    system, solution = solved(part, free := held(part, clamped=True), petsc_options=options)
+    system, solution = solved(part, free := held(part, clamped=True), backend, petsc_options=options)
     assert (system.cycles > 2) == (options["pc_type"] in ("gamg", "jacobi")) and error(part, free, solution) < 1e-8
     assert not PETSc.Options("beztet_").hasName("pc_type")
 
@@ -201,18 +209,18 @@ def test_bad_petsc_options(options, kind, cause):
         solved(part, held(part, clamped=True), petsc_options=options)
 
 
-def test_impossible_systems_are_refused(is_direct):
+def test_impossible_systems_are_refused(is_direct, backend):
     part = bar((4, 2, 2))
     with pytest.raises(SolverError, match="3 of the rigid motions"):
-        solved(part, held(part, rollers=[0]))
+        solved(part, held(part, rollers=[0]), backend)
     part.load[-1] = np.inf
     with pytest.raises(SolverError, match="not finite"):
-        solved(part, held(part, clamped=True))
+        solved(part, held(part, clamped=True), backend)
     part.load[-1] = 0
     for lame in ([1, 0], [-1.2, 1], [1, -1], [np.nan, 1]):
         part.moduli[:] = moduli_of(*lame)
         with pytest.raises(SolverError):
-            solved(part, held(part, clamped=True))
+            solved(part, held(part, clamped=True), backend)
 
 
 def block_errors(count):
@@ -222,13 +230,16 @@ def block_errors(count):
     free, places = held(part, clamped=True, rollers=[1]), part.local[: len(part.load) // 3].ravel()
     loads = [10.0 ** (3 * (wave % 5) - 6) * part.load * np.cos(wave * places) for wave in range(count - 2)]
     loads += [loads[0], 0 * part.load]
-    system, alone = LinearSystem(part.forms, free), LinearSystem(part.forms, free, petsc_options={"pc_type": "lu"})
+    system, alone = (
+        create_system("native", part.forms, free),
+        create_system("native", part.forms, free, petsc_options={"pc_type": "lu"}),
+    )
     preconditioner._SMALLEST_ITERATED = smallest
     solutions, expected = [fem.Function(part.space) for _ in loads], fem.Function(part.space)
-    system.solve, errors = None, []  # a block that fails would fall back on this
-    system.solve_all(loads, solutions)
+    system._solve_one, errors = None, []  # a block that fails would fall back on this
+    system.solve(loads, solutions, TOLERANCE)
     for load, solution in zip(loads, solutions, strict=True):
-        alone.solve(load, expected)
+        alone.solve([load], [expected], TOLERANCE)
         misses = [np.abs(values).max() for values in (solution.x.array - expected.x.array, expected.x.array)]
         miss, size = np.max(MPI.COMM_WORLD.allgather(misses), axis=0)
         errors.append(miss / (size or 1))

@@ -12,7 +12,7 @@ import numpy as np
 
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.parallel import total
-from dolfinx_beztet.linalg.eigen.davidson import Pencil
+from dolfinx_beztet.linalg.eigen.pencil import Pencil
 
 # The last residual's norm. Only a mode on which the random load happens to do less work than this can hide.
 _HIDDEN = 1e-5

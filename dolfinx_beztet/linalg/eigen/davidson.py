@@ -5,17 +5,14 @@ need only be known to lie far from the governing one, which takes a few steps.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from mpi4py import MPI
 from scipy.linalg import eigh
 
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.linalg.eigen.pencil import Allowed, IndefiniteError, Pencil
 from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError
-
-type Map = Callable[[np.ndarray], np.ndarray]
 
 _SPARE = 2  # Ritz vectors beyond the wanted ones that survive a restart, lest a cluster be cut in two
 _ROOM = 14  # for new directions, beyond three for each mode: its present one, its last and its next
@@ -28,30 +25,11 @@ _CLEARLY_NEGATIVE = 1e-3
 _ROUNDING = 1e-16
 
 
-class IndefiniteError(SolverError):
-    """B has a direction of negative energy."""
-
-
-@dataclass(frozen=True)
-class Pencil:
-    """A is symmetric, and B is positive definite. Vectors hold the owned entries.
-
-    `inverse` approximates that of B, for rows of vectors. `admit` makes a vector keep the supports, as they do.
-    """
-
-    a: Map
-    b: Map
-    inverse: Map
-    admit: Map
-    diagonal: np.ndarray  # of B, roughly
-    comm: MPI.Comm
-
-
 def largest_modes(
     pencil: Pencil,
     start: np.ndarray,
     count: int,
-    allowed: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    allowed: Allowed,
     on_step: Callable[[], None] = lambda: None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues, falling, and their modes (count, size) of unit energy, by Davidson's method. Collective.

@@ -8,7 +8,7 @@ from mpi4py import MPI
 from scipy.linalg.blas import dgemm
 
 from dolfinx_beztet.core.parallel import total
-from dolfinx_beztet.linalg.conjugate import remaining_error
+from dolfinx_beztet.linalg.native.conjugate import remaining_error
 
 _DEPENDENT = 1e-10  # the energy of a mix of directions of unit energy, below which it adds only noise
 

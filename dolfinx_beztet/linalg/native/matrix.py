@@ -7,8 +7,9 @@ from dolfinx import cpp, fem, la
 from mpi4py import MPI
 from scipy import sparse
 
-from dolfinx_beztet.core.errors import InputError, SolverError
+from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.parallel import total
+from dolfinx_beztet.linalg.checks import check_diagonal
 from dolfinx_beztet.linalg.native.cells import ElasticCells
 from dolfinx_beztet.linalg.native.kernels import Kernels
 
@@ -53,8 +54,6 @@ class BlockMatrix:
     def __init__(self, forms: Sequence[BilinearForm], free: np.ndarray | None) -> None:
         self._forms, self.space = forms, forms[0].function_spaces[0]
         self.comm: MPI.Comm = self.space.mesh.comm
-        if self.space.dofmap.index_map_bs != 3:
-            raise InputError("The solvers need forms on a space of shape (3,). Use DOLFINx's LinearProblem for others.")
         pattern = cpp.la.SparsityPattern(self.comm, [self.space.dofmap.index_map] * 2, [3, 3])
         for form in forms:
             if isinstance(form, ElasticCells):
@@ -112,8 +111,7 @@ class BlockMatrix:
         self._matrix.scatter_reverse()
         self._cut = self.restriction.apply(self.blocks)
         self.diagonal = np.einsum("nii->ni", self.blocks[self._diagonal_at]).ravel()
-        if self.comm.allreduce(not (np.isfinite(self.diagonal) & (self.diagonal > 0)).all()):
-            raise SolverError("The matrix is not positive definite. Check the material, and that no cell is inverted.")
+        check_diagonal(self.comm, self.diagonal)
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         self._source.array[: self.size] = vector

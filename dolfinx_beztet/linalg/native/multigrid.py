@@ -5,9 +5,10 @@ from dolfinx import common, la
 from mpi4py import MPI
 from scipy import sparse
 
+from dolfinx_beztet.linalg.native.block_inverse import BlockInverse
 from dolfinx_beztet.linalg.native.matrix import BlockMatrix, Restriction
 from dolfinx_beztet.linalg.nodes import Nodes, rigid_motions
-from dolfinx_beztet.linalg.petsc import ALGEBRAIC_MULTIGRID, PetscSolver
+from dolfinx_beztet.linalg.petsc.inverse import ALGEBRAIC_MULTIGRID
 
 LARGEST_FACTORISED = 150_000  # unknowns of degree 1; beyond that, algebraic multigrid is cheaper
 _SWEEPS = 2  # before the coarse solve, and after it
@@ -47,7 +48,7 @@ class Multigrid:
         free.array[: 9 * self._vertices] = matrix.free[nodes.vertices].ravel()
         free.scatter_forward()
         self._restriction = Restriction(free.array.reshape(-1, 3, 3), *self._pattern)
-        self.coarse = PetscSolver(
+        self.coarse = BlockInverse(
             matrix.comm,
             index_map.local_to_global(np.arange(count, dtype=np.int32)),
             *self._pattern,

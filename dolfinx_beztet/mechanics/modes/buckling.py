@@ -111,7 +111,8 @@ class _Family(Spectrum):
         listed = self._list(mode)
 
         def allowed(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-            if values[0] <= self._floor:  # the test for a missed mode tells more surely whether any lies above
+            # The test for a missed mode tells more surely whether any lies above the floor.
+            if values[0] <= self._floor and not self._missed:
                 return np.full(len(values), np.inf)
             scale = max(values[listed[0]], _LEAST_SCALE * governing, self._floor)
             limits = np.maximum(values, scale) * _ROUGH

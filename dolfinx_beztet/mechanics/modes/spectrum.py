@@ -11,7 +11,7 @@ from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.core.response import Response
 from dolfinx_beztet.linalg.eigen.completeness import UndecidedError, missed_mode
-from dolfinx_beztet.linalg.eigen.davidson import IndefiniteError, Pencil, largest_modes
+from dolfinx_beztet.linalg.eigen.pencil import Allowed, IndefiniteError, Pencil
 from dolfinx_beztet.linalg.nodes import centred
 from dolfinx_beztet.linalg.rounding import SingularError, rounding_error
 from dolfinx_beztet.mechanics.problems.prestress import Prestress
@@ -24,8 +24,7 @@ _LOOSER = 300  # than a linear solve's tolerance: a mode's error enters its eige
 _TOLERABLE_ROUNDING = 0.03  # beyond it, the search settles on modes that are far too stiff
 _ROUNDING_LEFT = 3  # times that estimate, as the error of the first mode
 _CYCLE_ROUNDING = 1e-5  # beyond it, multigrid may not see the lowest modes at all
-_STEPS_PER_CYCLE = 2  # that a search may take, against the cycles of a linear solve, before it is called slow
-_TEST_STEPS_PER_CYCLE = 8  # likewise for the test that no mode is missing, which tension slows down
+_TEST_STEPS_PER_CYCLE = 8  # that the test for a missed mode may take, against the cycles of a linear solve
 _MOST_SEARCHES = 40  # each of which has found a mode that the last one missed
 _STRICTER = 0.3  # on the allowed errors, after each miss but the first
 MARGIN = 1e-3  # by which a true eigenvalue may exceed the one that was found, as far as that test tells
@@ -75,8 +74,16 @@ class Spectrum(ABC):
 
     def _pencil(self) -> Pencil:
         stiffness = self.stiffness
-        diagonal = stiffness.system().matrix.diagonal
-        return Pencil(self._a, self._b, stiffness.precondition, stiffness.admit, diagonal, self._comm)
+        return Pencil(
+            self._a,
+            self._b,
+            stiffness.precondition,
+            stiffness.admit,
+            stiffness.system().diagonal,
+            self._comm,
+            stiffness.balanced,
+            is_preloaded=self._preload is not None,
+        )
 
     def _search_all(self, search: Callable[[], float]) -> None:
         """Repeat a search, which gives a level, until it is shown that it has every eigenvalue above that."""
@@ -93,50 +100,42 @@ class Spectrum(ABC):
             raise _unstable(self._preload, self.stiffness)
 
     def _missed_above(self, level: float) -> np.ndarray | None:
-        preconditioner = self.stiffness.system().preconditioner
+        system = self.stiffness.system()
         # What rounding leaves of the first mode in the complement of the known ones must not count as a further mode.
         level = (1 + self._rounding) * level + (_ROUNDING_LEFT * self._rounding) ** 2 * self._eigenvalues[0]
         while True:
-            steps = _TEST_STEPS_PER_CYCLE * preconditioner.patience()
+            steps = _TEST_STEPS_PER_CYCLE * system.patience()
             try:
                 return missed_mode(self._pencil(), level, self._eigenvalues, self._modes, steps)
             except UndecidedError:
                 with self.stiffness.explaining():
-                    if not preconditioner.strengthen():
+                    if not system.strengthen():
                         raise
 
-    def _search(self, count: int, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
-        """Find so many modes, from the latest ones. `allowed` is as for `largest_modes`."""
+    def _search(self, count: int, allowed: Allowed) -> None:
+        """Find so many modes, from the latest ones."""
         with self.stiffness.explaining():
-            preconditioner = self.stiffness.system().preconditioner
+            system = self.stiffness.system()
             self._converge(count, allowed)
-            while self._rounding > _CYCLE_ROUNDING and preconditioner.strengthen():
+            while self._rounding > _CYCLE_ROUNDING and system.strengthen():
                 self._modes = self._modes[:0]
                 self._converge(count, allowed)
         self._missed = []
 
-    def _converge(self, count: int, allowed: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
+    def _converge(self, count: int, allowed: Allowed) -> None:
         stiffness, system = self.stiffness, self.stiffness.system()
-        steps = 0
-
-        def hasten() -> None:
-            nonlocal steps
-            steps += 1
-            if steps > _STEPS_PER_CYCLE * system.preconditioner.patience():
-                steps = 0
-                system.preconditioner.strengthen()
 
         def strict(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
             return self._strictness * allowed(values, errors)
 
         try:
-            self._eigenvalues, self._modes = largest_modes(self._pencil(), self._start(count), count, strict, hasten)
+            self._eigenvalues, self._modes = system.largest_modes(self._pencil(), self._start(count), count, strict)
         except IndefiniteError as error:
             if self._preload is None:
                 raise SingularError(str(error)) from error
             raise _unstable(self._preload, stiffness) from error
         first = self._modes[0]
-        diagonal_energy = float(total(self._comm, first @ (system.matrix.diagonal * first)))
+        diagonal_energy = float(total(self._comm, first @ (system.diagonal * first)))
         self._rounding = rounding_error(1.0, diagonal_energy, _TOLERABLE_ROUNDING)
 
     def _start(self, count: int) -> np.ndarray:

@@ -14,9 +14,10 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.bezier.nodes import fill
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.notices import Notice
-from dolfinx_beztet.linalg.linear import LinearSystem
+from dolfinx_beztet.linalg.create import create_system
 from dolfinx_beztet.linalg.rounding import SingularError
 from dolfinx_beztet.linalg.settings import Backend
+from dolfinx_beztet.linalg.system import LinearSystem
 from dolfinx_beztet.mechanics.laws import Law
 from dolfinx_beztet.mechanics.problems.conditioning import cause_of_rounding
 from dolfinx_beztet.mechanics.terms.loads import mount_term
@@ -76,7 +77,7 @@ class Stiffness(Operator):
         self.mirrors, self.antisymmetric_faces = tuple(mirrors), antisymmetric_faces(mirrors)
         self.law = law
         self.supports = [support for support in supports if not support.is_inertia]
-        self.elastic_term = ElasticTerm(bezier, law)
+        self.elastic_term = ElasticTerm(bezier, law, is_native=backend == "native")
         self.mounts = {i: mount_term(bezier, item) for i, item in enumerate(self.supports) if not item.binds_nodes}
         super().__init__(bezier, [self.elastic_term, *self.mounts.values()])
         self.free = hold(bezier, self.supports, self.antisymmetric_faces)[0]
@@ -153,7 +154,8 @@ class Stiffness(Operator):
             if self._system is None:
                 for rival in self._rivals:
                     rival._system = None
-                self._system = LinearSystem(
+                self._system = create_system(
+                    self.backend,
                     [form for term in self._terms for form in term.matrix_forms()],
                     self.unheld,
                     weights=bezier.weights,
@@ -167,7 +169,7 @@ class Stiffness(Operator):
 
     def multiply(self, displacement: np.ndarray) -> np.ndarray:
         """K u, with the forces on held and tied nodes."""
-        return self.system().matrix.unrestricted(displacement)
+        return self.system().multiply(displacement)
 
     def balanced(self, forces: np.ndarray) -> np.ndarray:
         """With the forces of inertia, if there is a relief."""
@@ -180,7 +182,7 @@ class Stiffness(Operator):
     def admit(self, displacement: np.ndarray) -> np.ndarray:
         """A displacement like this one that obeys the supports, the rigid faces and the relief."""
         pinned = displacement.copy() if self.relief is None else self.relief.pinned(displacement)
-        return self.elastic(self.system().matrix.project(pinned))
+        return self.elastic(self.system().project(pinned))
 
     def precondition(self, forces: np.ndarray) -> np.ndarray:
         """Roughly the displacements (k, size) under these forces (k, size), by one cycle. They are admissible."""
@@ -204,7 +206,7 @@ class Stiffness(Operator):
             if self.relief is not None:
                 for displacement in displacements:
                     fill(displacement, self.relief.pinned(owned(displacement.x)))
-            self.system().solve_all([self.balanced(each) for each in forces], displacements, tolerance, are_summed)
+            self.system().solve([self.balanced(each) for each in forces], displacements, tolerance, are_summed)
         if self.relief is not None:
             for displacement in displacements:
                 fill(displacement, self.relief.elastic(owned(displacement.x)))

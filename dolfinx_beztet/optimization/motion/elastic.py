@@ -1,6 +1,7 @@
 """Pseudo-elastic mesh motion: from design variables to control points, with the transpose of its derivative."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import ufl
@@ -17,7 +18,9 @@ from dolfinx_beztet.core.parallel import together
 from dolfinx_beztet.design import BoundaryDesign, MeshNodes
 from dolfinx_beztet.element import blending_matrix, entity_dimensions
 from dolfinx_beztet.linalg.compiler.jit import compile_form
-from dolfinx_beztet.linalg.linear import LinearSystem
+from dolfinx_beztet.linalg.create import create_system
+from dolfinx_beztet.linalg.settings import Backend
+from dolfinx_beztet.linalg.system import LinearSystem
 from dolfinx_beztet.mechanics.laws import Isotropic
 from dolfinx_beztet.mechanics.terms.sites import across_rims
 from dolfinx_beztet.mechanics.terms.supports import free_projectors
@@ -41,8 +44,9 @@ class ElasticMotion:
         scheme: MotionScheme,
         poisson: float,
         conditions: Iterable[Condition],
+        backend: Backend,
     ) -> None:
-        self._bezier = bezier
+        self._bezier, self._backend = bezier, backend
         self._comm, self._start, self._variables = bezier.mesh.comm, design.start, variables
         with together(self._comm):
             self._nodes = design.node_motion(_mesh_nodes(bezier, points), variables - design.start)
@@ -78,7 +82,8 @@ class ElasticMotion:
         energy = geometry.map_expression(law.virtual_work(ufl.TrialFunction(space), ufl.TestFunction(space)))
         dx = ufl.dx(domain=bezier.mesh, degree=2 * (space.ufl_element().embedded_superdegree - 1))
         self._form = compile_form(energy / abs(ufl.JacobianDeterminant(bezier.mesh)) * dx)
-        self._system = LinearSystem([self._form], free[solved], **rational)
+        self._create_system = partial(create_system, forms=[self._form], free=free[solved], **rational)
+        self._system: LinearSystem | None = None  # made at the first solve, when the backend is known for sure
         self._given, self._solved, self._force = (fem.Function(space) for _ in range(3))
         self._matrix = assemble_matrix(self._form)
         self._matrix.assemble()
@@ -91,14 +96,25 @@ class ElasticMotion:
         self._matrix.zeroEntries()
         assemble_matrix(self._matrix, self._form)
         self._matrix.assemble()
-        self._system.assemble()
+        if self._system is not None:
+            self._system.assemble()
+
+    def use(self, backend: Backend) -> None:
+        """Solve with this backend from now on. The mesh must stand where it was last anchored."""
+        if backend != self._backend:
+            self._backend, self._system = backend, None
+
+    def _solve(self, load: np.ndarray) -> None:
+        if self._system is None:
+            self._system = self._create_system(self._backend)
+        self._system.solve([load], [self._solved], self._bezier.solver_tolerance)
 
     def __call__(self, variables: np.ndarray) -> np.ndarray:
         """The weighted control points of this rank's nodes."""
         prescribed = self._to_points @ (self._displacements(variables) - self._anchor)
         self._variables = variables
         self._given.x.array[:] = (self._pick @ prescribed).ravel()
-        self._system.solve(-self._apply(self._given), self._solved, self._bezier.solver_tolerance)
+        self._solve(-self._apply(self._given))
         solved = (self._given.x.array + self._solved.x.array).reshape(-1, 3)
         return self._anchor_points + self._spread @ solved + self._keep @ prescribed
 
@@ -107,7 +123,7 @@ class ElasticMotion:
         self._given.x.array[:] = (self._spread.T @ gradient).ravel()
         self._given.x.scatter_reverse(la.InsertMode.add)
         load = owned(self._given.x)
-        self._system.solve(load, self._solved, self._bezier.solver_tolerance)
+        self._solve(load)
         reaction = (load - self._apply(self._solved)).reshape(-1, 3)
         by_prescribed = self._pick[: len(reaction)].T @ reaction + self._keep.T @ gradient
         with together(self._comm):

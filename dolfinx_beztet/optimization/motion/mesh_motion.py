@@ -8,6 +8,7 @@ from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.bezier.nodes import rational_maps
 from dolfinx_beztet.core.parallel import together, total
 from dolfinx_beztet.design import Design, Warp
+from dolfinx_beztet.linalg.settings import Backend
 from dolfinx_beztet.meshing.settings import MotionScheme
 from dolfinx_beztet.optimization.motion.elastic import ElasticMotion
 from dolfinx_beztet.statement.conditions import Condition
@@ -28,6 +29,7 @@ class Motion:
         scheme: MotionScheme,
         poisson: float,
         conditions: Iterable[Condition] = (),
+        backend: Backend = "native",
     ) -> None:
         self._bezier, self._start = bezier, design.start
         bezier.moving_faces = design.turning_faces
@@ -39,8 +41,13 @@ class Motion:
         if (faces := design.surface_design) is not None:
             self._own = slice(len(faces.start))
             self._elastic = ElasticMotion(
-                bezier, faces, self._points, variables[self._own], scheme, poisson, conditions
+                bezier, faces, self._points, variables[self._own], scheme, poisson, conditions, backend
             )
+
+    def use(self, backend: Backend) -> None:
+        """Solve with this backend from now on. The mesh must stand where it was last anchored."""
+        if self._elastic is not None:
+            self._elastic.use(backend)
 
     def anchor(self, variables: np.ndarray) -> None:
         """Assemble the operator on the mesh's present shape, which is that of `variables`, and move on from there."""

@@ -1,4 +1,4 @@
-"""PETSc's solvers for a matrix given by blocks: MUMPS's Cholesky factorisation, or what the options ask for."""
+"""PETSc's solvers for a positive definite matrix: MUMPS's Cholesky factorisation, or what the options ask for."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from dolfinx_beztet.core.errors import SolverError
-from dolfinx_beztet.linalg.options import blaming, check_used, in_force, without_dashes
+from dolfinx_beztet.linalg.petsc.options import blaming, check_used, in_force, without_dashes
 from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError
 
 ALGEBRAIC_MULTIGRID = {"pc_type": "gamg", "pc_gamg_threshold": 0.01, "pc_gamg_coarse_eq_limit": 2000}
@@ -26,62 +26,35 @@ def lasting(comm: MPI.Comm) -> MPI.Comm:
     return comm
 
 
-class PetscSolver:
-    """Each rank adds block rows of a fixed pattern; `numbers` makes their nodes global. Every method is collective.
+class Inverse:
+    """Makes `ksp` solve with the matrix. Vectors hold the owned entries, and every method is collective.
 
-    The ordering of a factorisation is found once. Multigrid takes `motions` (owned, 3, k) as its near null space.
+    Algebraic multigrid, if the options ask for it, takes `motions` (k, size) as its near null space.
     """
 
     def __init__(
         self,
-        comm: MPI.Comm,
-        numbers: np.ndarray,
-        start: np.ndarray,
-        columns: np.ndarray,
-        motions: np.ndarray,
+        ksp: PETSc.KSP,
+        matrix: PETSc.Mat,
         options: Mapping[str, Any] | None = None,
+        motions: np.ndarray | None = None,
     ) -> None:
-        comm = lasting(comm)
-        self._options = without_dashes(options)
-        numbers = numbers.astype(PETSc.IntType)
-        self._start, self._rows, self._columns = (
-            start.astype(PETSc.IntType),
-            numbers[: len(start) - 1],
-            numbers[columns],
-        )
-        self._matrix, pattern = PETSc.Mat().create(comm), PETSc.Mat().create(comm)
-        for matrix, kind in ((self._matrix, "aij" if options else "sbaij"), (pattern, "preallocator")):
-            matrix.setType(kind)
-            matrix.setSizes([(3 * len(motions), None)] * 2, 3)
-        pattern.setUp()
-        self._add(pattern, np.zeros(9 * len(columns)))
-        pattern.preallocatorPreallocate(self._matrix, fill=False)
-        pattern.destroy()
-        self._solution, self._load = self._matrix.createVecs()
-        if options:
+        self._ksp, self._matrix, self._options = ksp, matrix, without_dashes(options)
+        self._solution, self._load = matrix.createVecs()
+        if options and motions is not None:
             self._set_near_null_space(motions)
-        else:
-            self._matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
-        self._ksp = PETSc.KSP().create(comm)
-        self._ksp.setOptionsPrefix(_PREFIX)
-        self._ksp.setType("preonly")
-        self._ksp.pc.setType("lu" if self._options.get("pc_type") == "lu" else "cholesky")
-        self._ksp.pc.setFactorSolverType("mumps")
-        self._ksp.setOperators(self._matrix)
+        ksp.setOptionsPrefix(_PREFIX)
+        ksp.setType("preonly")
+        ksp.pc.setType("lu" if self._options.get("pc_type") == "lu" else "cholesky")
+        ksp.pc.setFactorSolverType("mumps")
+        ksp.setOperators(matrix)
         if not options:
-            self._ksp.pc.setFactorSetUpSolverType()
-            self._ksp.pc.getFactorMatrix().setMumpsIcntl(7, 5)  # METIS: little fill, and the same on every run
+            ksp.pc.setFactorSetUpSolverType()
+            ksp.pc.getFactorMatrix().setMumpsIcntl(7, 5)  # METIS: little fill, and the same on every run
         self._is_configured = False
 
-    def update(self, blocks: np.ndarray, shift: float) -> None:
-        """Take new values, raise the diagonal by the share `shift` of itself, and factorise."""
-        if self._is_configured:
-            self._matrix.zeroEntries()
-        self._add(self._matrix, blocks)
-        if shift:
-            diagonal = self._matrix.getDiagonal(self._solution)
-            diagonal.scale(shift)
-            self._matrix.setDiagonal(diagonal, addv=True)
+    def set_up(self) -> None:
+        """Take up the matrix's present values."""
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         if not self._is_configured:
             self._configure()
@@ -132,13 +105,9 @@ class PetscSolver:
         count = self._ksp.pc.getFactorMatrix().getMumpsInfog(29)
         return count if count >= 0 else -1e6 * count  # MUMPS gives large counts as negative millions
 
-    def _add(self, matrix: PETSc.Mat, values: np.ndarray) -> None:
-        matrix.setValuesBlockedIJV(self._start, self._columns, values, True, self._rows)
-        matrix.assemble()
-
     def _set_near_null_space(self, motions: np.ndarray) -> None:
         vectors: list[PETSc.Vec] = []
-        for motion in motions.reshape(-1, motions.shape[2]).T:
+        for motion in motions:
             vector = self._load.duplicate()
             vector.array[:] = motion
             for earlier in vectors:

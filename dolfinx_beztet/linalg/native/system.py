@@ -1,6 +1,6 @@
-"""Symmetric positive definite systems that are solved again and again while their matrix drifts."""
+"""The linear system by our own loops: conjugate gradients around multigrid, started from earlier solutions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,101 +8,118 @@ from dolfinx import fem
 
 from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.parallel import total
-from dolfinx_beztet.linalg.conjugate import ConjugateGradients
-from dolfinx_beztet.linalg.history import History
+from dolfinx_beztet.linalg.checks import NOT_FINITE, check_supported, not_converged
+from dolfinx_beztet.linalg.eigen.davidson import largest_modes
+from dolfinx_beztet.linalg.eigen.pencil import Allowed, Pencil
 from dolfinx_beztet.linalg.native.block import BlockGradients
+from dolfinx_beztet.linalg.native.conjugate import ConjugateGradients
+from dolfinx_beztet.linalg.native.history import History
 from dolfinx_beztet.linalg.native.matrix import BilinearForm, BlockMatrix
-from dolfinx_beztet.linalg.nodes import Nodes, unresisted_motions
-from dolfinx_beztet.linalg.preconditioner import Preconditioner
+from dolfinx_beztet.linalg.native.preconditioner import Preconditioner
+from dolfinx_beztet.linalg.native.ties import TiedMatrix, TiedPreconditioner
+from dolfinx_beztet.linalg.nodes import Nodes
 from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError, rounding_error
-from dolfinx_beztet.linalg.settings import TOLERANCE
-from dolfinx_beztet.linalg.ties import TiedMatrix, TiedPreconditioner
+from dolfinx_beztet.linalg.system import LinearSystem, Ties
 
 _COLUMNS = (4, 8, 16)  # of a block: the processor's vectors hold that many
+_STEPS_PER_CYCLE = 2  # that a search for modes may take, against the cycles of a solve, before it is called slow
 _FEWEST_TOGETHER = 3  # two solves gain more from their history than from a block
 _MOST_BLOCK_ENTRIES = 5e6  # a search keeps about ten blocks, which should not outgrow the matrix of a large mesh
 
 
-class LinearSystem:
-    """The sum of bilinear forms on one Bernstein space of shape (3,). Every method is collective.
-
-    `free` (nodes, 3, 3) projects on the directions in which each node may move. `weights` and `points` are the
-    geometry's W and X. `petsc_options` replace the automatic choice of the preconditioner. `cycles` counts how
-    often the latest solve applied that, and `is_direct` tells whether it is the automatic factorisation.
-    `rounding` is the relative error that rounding may have left in that solve's energy.
-
-    `ties` gives the present motions (k, size) in which nodes that are not `free` may still move together.
-    """
+class NativeSystem(LinearSystem):
+    """The arguments are as for `create_system`."""
 
     def __init__(
         self,
         forms: Sequence[BilinearForm],
-        free: np.ndarray | None = None,
-        *,
-        weights: fem.Function | None = None,
-        points: fem.Function | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
-        ties: Callable[[], np.ndarray] | None = None,
+        free: np.ndarray | None,
+        nodes: Nodes,
+        petsc_options: Mapping[str, Any] | None,
+        ties: Ties | None,
     ) -> None:
         self.matrix = BlockMatrix(forms, free) if ties is None else TiedMatrix(forms, free, ties)
-        self._nodes = Nodes(self.matrix.space, weights, points)
+        self._nodes = nodes
         self.preconditioner = (Preconditioner if ties is None else TiedPreconditioner)(
             self.matrix, self._nodes, petsc_options, is_bold=self.matrix.comm.size > 1
         )
         self._history = History(self.matrix)
         self._is_assembled = False
-        self.cycles, self.rounding = 0, 0.0
 
     @property
     def is_direct(self) -> bool:
         return self.preconditioner.is_direct
 
+    @property
+    def diagonal(self) -> np.ndarray:
+        return self.matrix.diagonal
+
     def assemble(self) -> None:
-        """Take up changed geometry or constants."""
         self.matrix.assemble()
-        is_new = not self._is_assembled and not isinstance(self.matrix, TiedMatrix)
-        if is_new and (count := len(unresisted_motions(self.matrix, self._nodes))):
-            raise SingularError(f"The system is singular: nothing resists {count} of the rigid motions. Add supports.")
+        if not self._is_assembled and not isinstance(self.matrix, TiedMatrix):
+            check_supported(self.matrix.comm, self._nodes, self.diagonal, self._resistance)
         self.preconditioner.update()
         self._history.forget_products()
         self._is_assembled = True
 
-    def solve(self, b: np.ndarray, x: fem.Function, tolerance: float = TOLERANCE) -> None:
-        """Solve in the free directions for the owned entries `b`. `x` is the first guess; its ghosts are updated."""
-        if not self._is_assembled:
-            self.assemble()
+    def _resistance(self, motions: np.ndarray) -> np.ndarray:
+        bundle, vectors = self.matrix.bundle()
+        vectors[:, :6] = motions
+        return self.matrix.multiply_bundle(bundle)[:, :6]
+
+    def _solve_one(self, b: np.ndarray, x: fem.Function, tolerance: float) -> None:
         matrix, self.cycles, self.rounding = self.matrix, 0, 0.0
         load = matrix.project(np.array(b[: matrix.size], dtype=float))
         square = matrix.dot(load, load / matrix.diagonal)
         if not np.isfinite(square):
-            raise SolverError("The right-hand side is not finite. Check the loads, and that no cell is inverted.")
+            raise SolverError(NOT_FINITE)
         owned = x.x.array[: matrix.size]
         owned[:] = matrix.project(self._solve(load, owned, tolerance)) if square else 0
         x.x.scatter_forward()
 
-    def solve_all(
-        self,
-        loads: Sequence[np.ndarray],
-        xs: Sequence[fem.Function],
-        tolerance: float = TOLERANCE,
-        are_summed: bool = False,
+    def solve(
+        self, loads: Sequence[np.ndarray], solutions: Sequence[fem.Function], tolerance: float, are_summed: bool = False
     ) -> None:
-        """As `solve` for each, and faster. If the solutions `are_summed`, all errors count against the largest."""
         if not self._is_assembled:
             self.assemble()
         roundings = [0.0]
-        for group in self._groups(len(xs)):
-            own_loads, own = [loads[index] for index in group], [xs[index] for index in group]
+        for group in self._groups(len(solutions)):
+            own_loads, own = [loads[index] for index in group], [solutions[index] for index in group]
             if len(group) > 1 and self._solve_block(own_loads, own, tolerance, are_summed):
                 roundings.append(self.rounding)
                 continue
             for load, x in zip(own_loads, own, strict=True):
-                self.solve(load, x, tolerance)
+                self._solve_one(load, x, tolerance)
                 roundings.append(self.rounding)
         self.rounding = max(roundings)
 
+    def multiply(self, vector: np.ndarray) -> np.ndarray:
+        return self.matrix.unrestricted(vector)
+
+    def project(self, vector: np.ndarray) -> np.ndarray:
+        return self.matrix.project(vector)
+
+    def patience(self) -> int:
+        return self.preconditioner.patience()
+
+    def strengthen(self) -> bool:
+        return self.preconditioner.strengthen()
+
+    def largest_modes(
+        self, pencil: Pencil, start: np.ndarray, count: int, allowed: Allowed
+    ) -> tuple[np.ndarray, np.ndarray]:
+        steps = 0
+
+        def hasten() -> None:
+            nonlocal steps
+            steps += 1
+            if steps > _STEPS_PER_CYCLE * self.patience():
+                steps = 0
+                self.strengthen()
+
+        return largest_modes(pencil, start, count, allowed, hasten)
+
     def precondition(self, loads: Sequence[np.ndarray]) -> np.ndarray:
-        """Roughly the solutions (k, size) for some loads, by one cycle."""
         project, found = self.matrix.project, np.empty((len(loads), self.matrix.size))
         for group in self._groups(len(loads)):
             if len(group) == 1:
@@ -185,10 +202,7 @@ class LinearSystem:
                 break
         if self.is_direct:  # only rounding keeps a factorisation from solving its own matrix
             raise SingularError(NOT_DEFINITE)
-        raise SolverError(
-            f"The linear solve did not converge in {self.cycles} iterations. Check that the supports hold the part "
-            "and that the material is possible, and drop any PETSc options."
-        )
+        raise not_converged(self.cycles)
 
     def _iterate(self, load: np.ndarray, solution: np.ndarray, residual: np.ndarray, tolerance: float) -> bool:
         matrix, preconditioner = self.matrix, self.preconditioner

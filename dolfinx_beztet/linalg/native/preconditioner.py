@@ -3,29 +3,22 @@
 Every decision rests on numbers that all ranks share, never on a clock.
 """
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.core.errors import SolverError
-from dolfinx_beztet.core.memory import memory_limit
-from dolfinx_beztet.core.parallel import count_machines
+from dolfinx_beztet.linalg.native.block_inverse import BlockInverse
 from dolfinx_beztet.linalg.native.matrix import BlockMatrix
 from dolfinx_beztet.linalg.native.multigrid import LARGEST_FACTORISED, Multigrid
 from dolfinx_beztet.linalg.nodes import Nodes, rigid_motions
-from dolfinx_beztet.linalg.petsc import PetscSolver
+from dolfinx_beztet.linalg.petsc.memory import SLOW, announce_factorisation
 
 _SMALLEST_ITERATED = 5000  # unknowns
 _MOST_DRIFT = 0.15  # summed over updates, at which an old coarse level has cost about as much as a new one
 _MOST_CYCLES = 3000
 _MOST_BOLD_CYCLES = 30
-_BYTES_PER_COARSE_ENTRY = 16  # of a solve by factorisation in all, times the fourth power of the degree
-_SLOW = "The iterative solver is slow here, as it is on thin walls, flat cells and nearly incompressible materials."
-
-_log = logging.getLogger(__name__)
 
 
 class Preconditioner:
@@ -48,11 +41,11 @@ class Preconditioner:
 
     @property
     def is_direct(self) -> bool:
-        return isinstance(self._inverse, PetscSolver) and not self._options
+        return isinstance(self._inverse, BlockInverse) and not self._options
 
     def update(self, thoroughly: bool = False) -> None:
         """Follow the matrix to its new values: `thoroughly`, or as far as pays."""
-        if isinstance(self._inverse, PetscSolver):
+        if isinstance(self._inverse, BlockInverse):
             self._inverse.update(self._matrix.blocks, self._shift)
             return
         self._inverse.update_smoother(self._is_bold)
@@ -73,7 +66,7 @@ class Preconditioner:
 
     def patience(self) -> int:
         """How many cycles one solve may take before `strengthen` is the cheaper way."""
-        if isinstance(self._inverse, PetscSolver):
+        if isinstance(self._inverse, BlockInverse):
             return _MOST_CYCLES
         if self._is_bold:
             return _MOST_BOLD_CYCLES
@@ -83,32 +76,18 @@ class Preconditioner:
 
     def strengthen(self) -> bool:
         """Stop being bold and refresh the coarse level; or failing that, factorise. False if nothing is left to try."""
-        if isinstance(self._inverse, PetscSolver):
+        if isinstance(self._inverse, BlockInverse):
             return False
         if self._is_fresh and not self._is_bold:
-            self._announce_factorisation(self._inverse)
+            matrix, entries = self._matrix, self._inverse.coarse.entries()
+            announce_factorisation(matrix.comm, SLOW, matrix.global_size, self._nodes.degree, entries)
             self._inverse = self._petsc_solver()
         self._is_bold = False
         self.update(thoroughly=True)
         return True
 
-    def _announce_factorisation(self, multigrid: Multigrid) -> None:
-        """Say so, since it takes several times the memory; or refuse, where the system would kill the run."""
-        comm = self._matrix.comm
-        needed = _BYTES_PER_COARSE_ENTRY * multigrid.coarse.entries() * self._nodes.degree**4
-        machines = count_machines(comm)
-        limit = min(comm.allgather(memory_limit(machines, comm.size)))
-        if limit.size < needed < np.inf:
-            raise SolverError(
-                f"{_SLOW} A factorisation would need about {needed / 1e9:.3g} GB of memory, and there are {limit}. "
-                "Lower mesh.degree, change mesh.size, or give the run more memory."
-            )
-        if comm.rank == 0:
-            memory = f"about {needed / 1e9:.2g} GB" if needed < np.inf else "several times the memory"
-            _log.info(f"{_SLOW} Factorising {self._matrix.global_size} unknowns instead, which takes {memory}.")
-
-    def _petsc_solver(self) -> PetscSolver:
+    def _petsc_solver(self) -> BlockInverse:
         matrix, nodes = self._matrix, self._nodes
         numbers = matrix.index_map.local_to_global(np.arange(len(matrix.free), dtype=np.int32))
         motions = nodes.weights[..., None] * rigid_motions(matrix.comm, nodes.positions)
-        return PetscSolver(matrix.comm, numbers, matrix.start, matrix.columns, motions, self._options)
+        return BlockInverse(matrix.comm, numbers, matrix.start, matrix.columns, motions, self._options)

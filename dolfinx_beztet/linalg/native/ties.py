@@ -6,10 +6,10 @@ import numpy as np
 from dolfinx import la
 
 from dolfinx_beztet.core.parallel import total
-from dolfinx_beztet.linalg.conjugate import ConjugateGradients
+from dolfinx_beztet.linalg.native.conjugate import ConjugateGradients
 from dolfinx_beztet.linalg.native.matrix import BilinearForm, BlockMatrix
-from dolfinx_beztet.linalg.preconditioner import Preconditioner
-from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError
+from dolfinx_beztet.linalg.native.preconditioner import Preconditioner
+from dolfinx_beztet.linalg.rounding import orthonormalising
 
 # A pass relaxes the followers until a thousandth of their energy is left to gain; a slender part needs several.
 _PASS_TOLERANCE, _MOST_PASSES = 0.03, 8
@@ -27,7 +27,7 @@ class TiedMatrix(BlockMatrix):
     def assemble(self) -> None:
         super().assemble()
         motions = self._ties()
-        self.motions = _orthonormalising(total(self.comm, motions @ motions.T)) @ motions
+        self.motions = orthonormalising(total(self.comm, motions @ motions.T)) @ motions
 
     def project(self, vector: np.ndarray) -> np.ndarray:
         joint = total(self.comm, self.motions @ vector) @ self.motions
@@ -69,7 +69,7 @@ class TiedPreconditioner(Preconditioner):
         for passes in range(_MOST_PASSES + 1):
             forces = np.array([matrix.unrestricted(follower) for follower in followers])
             energies = total(matrix.comm, forces @ followers.T)
-            mix = _orthonormalising(energies)
+            mix = orthonormalising(energies)
             self._followers = followers = mix @ followers
             if passes == _MOST_PASSES or (passes and np.linalg.eigvalsh(energies)[0] > _SETTLED):
                 break
@@ -86,11 +86,3 @@ class TiedPreconditioner(Preconditioner):
     def _solve_held(self, load: np.ndarray) -> np.ndarray:
         project = self._matrix.restriction.project
         return project(super().__call__(project(load.copy())))
-
-
-def _orthonormalising(products: np.ndarray) -> np.ndarray:
-    """The mix of some vectors that makes them orthonormal, from their scalar products."""
-    values, mixes = np.linalg.eigh((products + products.T) / 2)
-    if not values[0] > 0:
-        raise SingularError(NOT_DEFINITE)
-    return (mixes / np.sqrt(values)).T

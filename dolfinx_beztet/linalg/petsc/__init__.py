@@ -1,0 +1,1 @@
+"""Solvers that are all PETSc's and SLEPc's, on matrices that DOLFINx assembles."""
