@@ -65,16 +65,17 @@ def _on_yield(known: Assessment) -> Iterator[Notice]:
     for name, case in cases:
         if (strength := case.strength or case.ultimate) is None:
             return
-        stress, error = case.judged_stress, known.errors.get(case_reading(name, "stress")) or 0.0
-        subject = f"The stress of {stress:.4g} {case.judged_place}"
+        peak = case.equivalent
+        stress, error = peak.best, known.errors.get(case_reading(name, peak.key)) or 0.0
+        subject = f"The {peak.key} of {stress:.4g} {peak.place}"
         subject += f', in load case "{name or UNNAMED}",' * (len(cases) > 1)
         bound = f"the {'yield' if case.strength else 'ultimate strength'} of {strength:.4g}"
         if stress > strength * (1 + FEASIBILITY):
-            cure = "Strengthen the part, or limit the stress with a [[constraint]]."
+            cure = f"Strengthen the part, or limit the {peak.key} with a [[constraint]]."
             yield Notice("above-yield", f"{subject} is above {bound}. {cure}", "fail")
             return
         # With no finer mesh to decide, any error counts.
-        doubt = _doubt(case.stress, stress, error, large=0.0 if case.verified_stress is None else LARGE_ERROR)
+        doubt = _doubt(peak.value, stress, error, large=0.0 if peak.verified is None else LARGE_ERROR)
         if doubt and stress + doubt > strength * (1 + FEASIBILITY):
             text = f"{subject} may be above {bound}: the mesh may miss it by {doubt:.3g}. {_FINER}"
             yield Notice("yield-uncertain", text, "unproven")

@@ -74,11 +74,12 @@ def observe(survey: Survey, analysis: Analysis, part: Part, is_screened: bool = 
 
 
 def _excluded_yielding(elasticity: Elasticity, responses: Responses, case: str) -> list[Notice]:
-    strength, exclude = elasticity.material.yield_, exclusion_of(responses, case)
+    strength, exclude = elasticity.material.yield_strength, exclusion_of(responses, case)
     if strength is None or exclude is None:
         return []
-    whole = elasticity.stress(case=case)
-    if whole.value() <= max(strength, elasticity.stress(exclude=exclude, case=case).value()):
+    measure = elasticity.material.yield_measure
+    whole = elasticity.stress(case=case, measure=measure)
+    if whole.value() <= max(strength, elasticity.stress(exclude=exclude, case=case, measure=measure).value()):
         return []
     text = (
         f"In a place that is excluded, the stress is {whole.value():.4g} {whole.locate()}, above the yield of "

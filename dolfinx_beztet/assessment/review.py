@@ -6,9 +6,24 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dolfinx_beztet.assessment.accuracy import Reading, case_reading
+from dolfinx_beztet.assessment.accuracy.readings import YIELD_READINGS
 from dolfinx_beztet.core.response import Place
 from dolfinx_beztet.mechanics.elasticity import Elasticity
 from dolfinx_beztet.mechanics.problems.reactions import Reaction
+
+
+@dataclass(frozen=True)
+class EquivalentStress:
+    """The peak that is compared with yield: von Mises', or Tsai-Hill's. `key` names its reading in a load case."""
+
+    key: str
+    value: float  # on the run's own mesh
+    place: Place  # on the best mesh
+    verified: float | None = None
+
+    @property
+    def best(self) -> float:
+        return self.value if self.verified is None else self.verified
 
 
 @dataclass(frozen=True)
@@ -24,7 +39,8 @@ class CaseReview:
     moment: np.ndarray
     imbalance: float  # between loads and reactions, as a share
     load_size: float  # of the nodal loads, against which a reaction may be noise
-    strength: float | None  # the material's yield
+    equivalent: EquivalentStress
+    strength: float | None  # the material's yield; along its first axis, if it has three
     ultimate: float | None
     is_beside_corner: bool  # whether its stress peaks at the corner distance
     verified_stress: float | None = None  # on a finer mesh of the exported solid
@@ -41,7 +57,7 @@ class CaseReview:
 
     @property
     def safety_factor(self) -> float | None:
-        return self.strength / self.judged_stress if self.strength and self.judged_stress else None
+        return self.strength / self.equivalent.best if self.strength and self.equivalent.best else None
 
 
 @dataclass(frozen=True)
@@ -53,8 +69,8 @@ class Review:
 
     @property
     def governing(self) -> str | None:
-        """The load case of the highest stress. Rounded, so that the last digits do not choose among equal ones."""
-        return max(self.cases, key=lambda name: float(f"{self.cases[name].judged_stress:.6g}"), default=None)
+        """The load case that is nearest to yield. Rounded, so that the last digits do not choose among equal ones."""
+        return max(self.cases, key=lambda name: float(f"{self.cases[name].equivalent.best:.6g}"), default=None)
 
     @property
     def safety_factor(self) -> float | None:
@@ -65,18 +81,23 @@ class Review:
         cases = dict(self.cases)
         for name, case in self.cases.items():
             if stress := readings.get(case_reading(name, "stress")):
-                cases[name] = replace(case, verified_stress=stress.value, verified_place=stress.place)
+                finer = readings[case_reading(name, case.equivalent.key)]
+                assert finer.place is not None
+                judged = replace(case.equivalent, verified=finer.value, place=finer.place)
+                cases[name] = replace(
+                    case, verified_stress=stress.value, verified_place=stress.place, equivalent=judged
+                )
         return replace(self, cases=cases)
 
 
 def review(elasticity: Elasticity, readings: Mapping[str, Reading]) -> Review:
     """Of the present shape, from which the readings were taken. Collective."""
-    cases = {}
+    cases, yield_key = {}, YIELD_READINGS[elasticity.material.yield_measure]
     for name in elasticity.cases:
-        stress, displacement, compliance = (
-            readings[case_reading(name, key)] for key in ("stress", "max_displacement", "compliance")
+        stress, judged, displacement, compliance = (
+            readings[case_reading(name, key)] for key in ("stress", yield_key, "max_displacement", "compliance")
         )
-        assert stress.place is not None and displacement.place is not None
+        assert stress.place is not None and judged.place is not None and displacement.place is not None
         cases[name] = CaseReview(
             stress.value,
             stress.place,
@@ -86,8 +107,9 @@ def review(elasticity: Elasticity, readings: Mapping[str, Reading]) -> Review:
             *elasticity.totals(name),
             elasticity.imbalance(name),
             elasticity.load_size(name),
-            elasticity.material.yield_,
+            EquivalentStress(yield_key, judged.value, judged.place),
+            elasticity.material.yield_strength,
             elasticity.material.ultimate,
-            stress.corners.is_beside,
+            judged.corners.is_beside,
         )
     return Review(cases, tuple(elasticity.reactions()) if cases else ())

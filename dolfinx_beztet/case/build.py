@@ -232,7 +232,7 @@ class _Reader:
         if self._part is not None and not self._faults.touch("mesh"):
             with self._faults.under("mesh.size"):
                 check_memory(self._part, mesh, machines, "raise mesh.size and any local size")
-        if mesh.motion == "paper" and self._material is not None and isinstance(self._material.poisson, float):
+        if mesh.motion == "paper" and self._material is not None and isinstance(self._material.poisson, int | float):
             return replace(mesh, motion_poisson=self._material.poisson)
         return mesh
 

@@ -84,7 +84,7 @@ class Elasticity(Structure):
         case: str | None = None,
         measure: StressMeasure = "mises",
     ) -> PeakStress:
-        """The peak stress in the worst load case: von Mises', the largest principal one, or Tresca's."""
+        """The peak stress in the worst load case: von Mises', the largest principal one, Tresca's or Tsai-Hill's."""
         return self._checked(StressKind(on, exclude, case, measure)).build(self)
 
     def fatigue(
@@ -141,9 +141,10 @@ class Elasticity(Structure):
 
     def warnings(self) -> list[str]:
         """The `doubts`, and each load case whose stress on this mesh is above yield."""
-        warnings, strength = self.doubts(), self.material.yield_
+        warnings, strength = self.doubts(), self.material.yield_strength
+        measure = self.material.yield_measure
         for name in self.cases:
-            if strength and (stress := self.stress(case=name).value()) > _YIELD_SLACK * strength:
+            if strength and (stress := self.stress(case=name, measure=measure).value()) > _YIELD_SLACK * strength:
                 case = f' in load case "{name}"' if name else ""
                 text = f"The peak stress{case} is {stress:.4g}, above the material's yield strength of {strength:.4g}."
                 warnings.append(Notice("above-yield", f"{text} Lower the loads, or strengthen the part.", "fail"))

@@ -52,7 +52,7 @@ def _limits(model: Model) -> list[Limit]:
 def _clear_of_yield(model: Model, limit: Limit) -> Limit:
     """A finer mesh may pass a limit by the tolerance, but a stress that it finds above yield fails the part."""
     elasticity = model.responses.elasticity
-    strength = elasticity and elasticity.material.yield_
+    strength = elasticity and elasticity.material.yield_strength
     if not strength or type(model.responses[limit.response]) is not PeakStress or limit.side == "min":
         return limit
     margin = model.problem.optimizer.verify_tolerance - limit.excess(strength)

@@ -128,8 +128,10 @@ class Comparison:
     def _margins(self, before: Findings | None) -> Iterator[Entry]:
         was, now = self._was, self._is
         if now.governing is not None and now.safety_factor is not None:
-            error, place = self._case_error(now.governing, "stress"), now.cases[now.governing].judged_place
-            yield Entry("Safety factor against yield", Unit(), was.safety_factor, now.safety_factor, error, DOWN, place)
+            peak = now.cases[now.governing].equivalent
+            error, place = self._case_error(now.governing, peak.key), peak.place
+            label = "Safety factor against yield" + ", by Tsai-Hill" * (peak.key != "stress")
+            yield Entry(label, Unit(), was.safety_factor, now.safety_factor, error, DOWN, place)
         if (buckling := self._result.assessment.buckling) is not None and buckling.is_bound:
             yield Entry("Buckling factor, at least", Unit(), None, buckling.factor, "a lower bound", DOWN)
         elif buckling is not None:
@@ -139,8 +141,11 @@ class Comparison:
 
     def _stress(self) -> Entry | None:
         """The worst of all load cases, on the best mesh."""
-        if (name := self._is.governing) is None:
+        if self._is.governing is None:
             return None
+        # Under Tsai-Hill's criterion another load case may govern.
+        cases = self._is.cases
+        name = max(cases, key=lambda name: float(f"{cases[name].judged_stress:.6g}"))
         case, was = self._is.cases[name], max((each.stress for each in self._was.cases.values()), default=None)
         label = self._of_case("Peak von Mises stress" + ", verified" * (case.verified_stress is not None), name)
         return Entry(label, Unit(self._system.stress), was, case.judged_stress, self._case_error(name, "stress"))

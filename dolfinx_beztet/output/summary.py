@@ -86,8 +86,9 @@ def margins(result: Result) -> list[str]:
     """Where stress is read, the safety factor and the buckling factor, in words."""
     review, sentences = result.assessment.review, list(filter(None, [corner_text(result)]))
     if review.governing is not None and review.safety_factor is not None:
-        place = place_text(review.cases[review.governing].judged_place)
-        sentences.append(f"The safety factor against yield is {review.safety_factor:.3g}, at {place}.")
+        peak = review.cases[review.governing].equivalent
+        subject = "The safety factor against yield" + ", by Tsai-Hill," * (peak.key != "stress")
+        sentences.append(f"{subject} is {review.safety_factor:.3g}, at {place_text(peak.place)}.")
     if (buckling := result.assessment.buckling) is not None and buckling.is_bound:
         sentences.append(f"The part does not buckle, up to a factor of {buckling.factor:.3g} on the loads.")
     elif buckling is not None:

@@ -26,7 +26,7 @@ _TITLES = {
     "centroid": "Centre of mass",
     "inertia": "Moment of inertia",
 }
-_MEASURES = {"mises": "von Mises", "principal": "principal", "tresca": "Tresca"}
+_MEASURES = {"mises": "von Mises", "principal": "principal", "tresca": "Tresca", "tsai-hill": "Tsai-Hill"}
 _PHRASES = {
     "mode": "mode {}",
     "support": "of {}",

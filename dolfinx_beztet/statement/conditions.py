@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -31,7 +31,13 @@ from dolfinx_beztet.core.quantities.measures import (
     STRESS,
     TEMPERATURE,
 )
-from dolfinx_beztet.statement.constants import check_expansion, check_moduli, check_strengths, material_frame
+from dolfinx_beztet.statement.constants import (
+    check_expansion,
+    check_moduli,
+    check_strengths,
+    is_hill_open,
+    material_frame,
+)
 from dolfinx_beztet.statement.formula import Formula
 from dolfinx_beztet.statement.materials import NAMES, built_in, check_near
 from dolfinx_beztet.statement.patches import Patch, Within, split_patches
@@ -130,7 +136,8 @@ class Material:
         The `keys` override its values: by up to 20%, or if it is `modified`, by any amount.
         """
         label, values = built_in(name, unit)
-        material = cls(**values | keys, name=label)
+        given: dict[str, Any] = values | keys
+        material = cls(**given, name=label)
         if not modified:
             check_near(label, values, {each: getattr(material, each) for each in keys})
         return material
@@ -158,8 +165,30 @@ class Material:
         """The three material axes, as orthonormal rows."""
         return material_frame(self.axes)
 
+    @property
+    def yield_measure(self) -> Literal["mises", "tsai-hill"]:
+        """The measure of stress that is compared with `yield_strength`."""
+        return "tsai-hill" if isinstance(self.yield_, Sequence) else "mises"
+
+    @property
+    def yield_strength(self) -> float | None:
+        """The one yield strength, or that along the first axis."""
+        return self.yield_[0] if isinstance(self.yield_, Sequence) else self.yield_
+
     def warnings(self) -> list[str]:
         """Reasons to distrust any analysis with this material."""
+        return [*self._volume_warnings(), *self._yield_warnings()]
+
+    def _yield_warnings(self) -> list[str]:
+        if not (isinstance(self.yield_, Sequence) and is_hill_open(self.yield_)):
+            return []
+        text = (
+            f"The strengths in yield = {list(self.yield_)} differ so much that Tsai-Hill's criterion sets no limit to "
+            "some stresses. So each normal stress is also limited by the yield along its axis. Check the three values."
+        )
+        return [Notice("open-yield-surface", text)]
+
+    def _volume_warnings(self) -> list[str]:
         if isinstance(self.poisson, Sequence) or self.poisson <= _NEARLY_INCOMPRESSIBLE:
             return []
         lame_ratio = 2 * self.poisson / (1 - 2 * self.poisson)

@@ -50,6 +50,12 @@ def check_strengths(normal: OneOrThree | None, shear: Sequence[float] | None) ->
     _require_positive("shear_yield", shear)
 
 
+def is_hill_open(strengths: Sequence[float]) -> bool:
+    """Whether yields along the axes differ so much that Tsai-Hill's criterion lets some deviator grow without limit."""
+    weaknesses = 1 / np.asarray(strengths)
+    return bool(2 * weaknesses.max() >= weaknesses.sum())
+
+
 def check_expansion(expansion: OneOrThree | None) -> None:
     if expansion is not None and (np.shape(expansion) not in ((), (3,)) or not np.isfinite(expansion).all()):
         raise InputError(f"expansion = {expansion} is not a finite number, nor three of them.")

@@ -7,12 +7,13 @@ import subprocess
 
 import numpy as np
 import pytest
+import ufl
 from mpi4py import MPI
 from scipy.spatial.transform import Rotation
 
-from dolfinx_beztet import InputError, read_part, write_part
+from dolfinx_beztet import Functional, InputError, read_part, write_part
 from dolfinx_beztet.case import read_case
-from dolfinx_beztet.output.calculix import export_calculix
+from dolfinx_beztet.output.calculix import _quadratic_mesh, export_calculix
 
 needs_calculix = pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX is not installed")
 
@@ -53,7 +54,8 @@ def bar(data, tmp_path):
 
     def read(**tables):
         tables["geometry"] = {"file": "bar.step", "unit": "m"}
-        tables["material"] = {"young": YOUNG, "poisson": 0, "density": DENSITY, "expansion": 1e-5, "conductivity": 2}
+        material = {"young": YOUNG, "poisson": 0, "density": DENSITY, "expansion": 1e-5, "conductivity": 2}
+        tables["material"] = material | tables.get("material", {})
         tables["mesh"] = {"size": 5}
         (tmp_path / "bar.toml").write_text("\n".join(f"{name} = {toml(table)}" for name, table in tables.items()))
         return read_case(tmp_path / "bar.toml", [], "analyze")
@@ -87,6 +89,21 @@ def test_each_kind_of_load_is_a_step_with_the_energy_of_the_closed_form(bar, tmp
     np.testing.assert_allclose(energies[:-1], [energy for _, energy in loads.values()], rtol=1e-5)
     # The closed form leaves out the small pull across the bar.
     assert energies[-1] == pytest.approx((8 / 15 * whirl**2 + 4 / 3 * whirl * tip + tip**2) * stretch, rel=2e-3)
+
+
+@needs_calculix
+def test_calculix_agrees_with_us_on_a_heated_orthotropic_bar(bar, tmp_path):
+    material = {"young": [12e3, 4e3, 3e3], "poisson": [0.3, 0.25, 0.4], "shear": [2e3, 1.5e3, 1e3]}
+    material |= {"expansion": [1e-5, 3e-5, 7e-5], "axes": [[1, 2, 2], [2, 1, -2]]}
+    loads = [{"on": END, "force": [1, 2, 3], "case": "pushed"}, {"temperature": 50, "case": "heated"}]
+    case = bar(material=material, support=[{"on": ROOT}], load=loads)
+    energies, _ = solve(case, tmp_path / "out")
+    ours = case.physics(_quadratic_mesh(case).create(MPI.COMM_WORLD, case.part)).elasticity
+    stress, strain = ours.pick("heated")[0].stress, ufl.sym(ufl.grad(ours.solution("heated")))
+    axes = np.array([[1, 2, 2], [2, 1, -2], [-2, 2, -1]]) / 3
+    free = ours.law.constant(50 * axes.T @ np.diag(material["expansion"]) @ axes)
+    stored = Functional(ours.bezier, ufl.inner(stress, strain - free) / 2 * ufl.dx).value()
+    np.testing.assert_allclose(energies, [ours.compliance("pushed").value() / 2, stored], rtol=1e-4)
 
 
 @needs_calculix

@@ -27,6 +27,8 @@ from dolfinx_beztet.statement.probe import Probe
 # A probe may lie where a field all but vanishes. Its error is then taken over this share of the field's largest value.
 _PROBE_FLOOR = 0.1
 _CORNER_NOISE = 0.015  # from mesh to mesh, of a stress at the corner distance at degree 3. Each degree halves it
+# By measure, the key of the reading that is compared with yield.
+YIELD_READINGS = {"mises": "stress", "tsai-hill": "Tsai-Hill stress"}
 _REACTION_FLOOR = 0.01  # of the nodal loads, which may balance by themselves and leave the supports nothing
 
 
@@ -109,10 +111,11 @@ class Survey:
             "max_displacement": elasticity.max_displacement(case=case),
             "compliance": elasticity.compliance(case),
         }
+        material = elasticity.material
+        judged = YIELD_READINGS[material.yield_measure]
+        responses.setdefault(judged, elasticity.stress(exclude=exclude, case=case, measure=material.yield_measure))
         readings = {key: self._read(elasticity.bezier, response, on_line) for key, response in responses.items()}
-        readings["stress"] = replace(
-            readings["stress"], strength=elasticity.material.yield_ or elasticity.material.ultimate
-        )
+        readings[judged] = replace(readings[judged], strength=material.yield_strength or material.ultimate)
         arm = elasticity.bezier.part.diagonal
         reactions = np.ravel([[*each.force, *each.moment / arm] for each in elasticity.reactions(case)])
         return readings | {"reactions": Reading(reactions, _REACTION_FLOOR * elasticity.load_size(case))}
