@@ -39,6 +39,10 @@ PAST = {
     "records": (";" * 5_000_000, "more than 5,000,000 records"),
     "chain": (chain(2000, "ORIENTED_EDGE('',*,*,#{next},.T.)"), "chain of more than 1,000 references"),
     "cycle": ("#9000 = ORIENTED_EDGE('',*,*,#9000,.T.);", "#9000 refers to itself"),
+    "style over itself": (
+        "#9000 = CONTEXT_DEPENDENT_OVER_RIDING_STYLED_ITEM('',(),#15,#9000,());",
+        "#9000 refers to itself",
+    ),
     "assembly in itself": ("#9000 = NEXT_ASSEMBLY_USAGE_OCCURRENCE('','','',#5,#5,$);", "#5 refers to itself"),
     "deep assembly": (assembly(101, 1), "nested more than 100 deep"),
     "doubling assembly": (assembly(40, 2), "more than 100,000 instances"),

@@ -1,4 +1,4 @@
-"""Names and colours, against OpenCASCADE's document reader and writer, which the package does not use."""
+"""Names and colours, through files that the package or OpenCASCADE alone has written."""
 
 import re
 from dataclasses import replace
@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
-from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
+from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCone, BRepPrimAPI_MakePrism
 from OCP.gp import gp_Pnt, gp_Trsf, gp_Vec
 from OCP.IGESCAFControl import IGESCAFControl_Reader
 from OCP.Quantity import Quantity_Color, Quantity_TOC_sRGB
 from OCP.STEPCAFControl import STEPCAFControl_Reader, STEPCAFControl_Writer
+from OCP.STEPControl import STEPControl_AsIs
 from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDataStd import TDataStd_Name
 from OCP.TDocStd import TDocStd_Document
@@ -18,11 +20,13 @@ from OCP.TopLoc import TopLoc_Location
 from OCP.TopoDS import TopoDS_Shell, TopoDS_Solid
 from OCP.XCAFDoc import XCAFDoc_ColorGen, XCAFDoc_ColorSurf, XCAFDoc_DocumentTool
 
-from dolfinx_beztet import FaceDesign, create_design
+from dolfinx_beztet import FaceDesign, InputError, create_design
 from dolfinx_beztet.cad import Label, Labels, Part, Product, read_part, write_part
 from dolfinx_beztet.cad.brep.kernel import area_of, settings, subshapes
+from dolfinx_beztet.cad.exchange.formats import load
 from dolfinx_beztet.cad.exchange.preparing import prepared
 from dolfinx_beztet.cad.exchange.sewing import _assemble
+from dolfinx_beztet.cad.exchange.translation import _parse
 
 RED, TEAL, GREY = (1, 0, 0), (0.1, 0.6, 0.55), (0.7, 0.7, 0.75)
 NAME = "Träger 'links', 支架"
@@ -180,3 +184,60 @@ def test_a_reshaped_part_is_written_with_the_labels_of_its_origin(data, tmp_path
     ((number, label),) = back.labels.faces.items()
     assert (back.labels.product, label) == (Product("beam", "B-1"), Label("top", RED))
     assert back.face(number).point[2] > 6.1
+
+
+@pytest.mark.parametrize("suffix", [".step", ".igs"])
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_the_faces_of_a_placed_solid_with_no_name_keep_theirs(tmp_path, suffix, is_mirrored):
+    solid, motion = BRepPrimAPI_MakeCone(5, 2, 7).Solid(), gp_Trsf()
+    if is_mirrored:  # its surfaces turn left-handed, and the writers replace those
+        motion.SetMirror(gp_Pnt(1, 2, 3))
+        solid = BRepBuilderAPI_Transform(solid, motion, True).Shape()
+    motion.SetTranslation(gp_Vec(5, 6, 7))
+    part = Part(subshapes(solid.Moved(TopLoc_Location(motion)), "solid")[0])
+    part.labels = Labels(faces={1: Label("side", RED), 2: Label("end"), 3: Label(color=TEAL)})
+    write_part(part, tmp_path / f"part{suffix}")
+    back = read_part(tmp_path / f"part{suffix}")
+    assert (back.labels.solid, labels_by_area(back)) == (Label(), labels_by_area(part))
+    assert back.bounds == pytest.approx(part.bounds)
+
+
+@pytest.mark.parametrize("schema", ["AP203", "AP214IS"])
+def test_the_files_that_an_assembly_refers_to_are_not_opened(tmp_path, monkeypatch, schema):
+    monkeypatch.chdir(tmp_path)
+    document = Document()
+    bar = document.add(box((0, 0, 0), 3, 7, 4), Label("bar"), {})
+    document.shapes.AddComponent(document.mark(document.shapes.NewShape(), Label("frame")), bar, TopLoc_Location())
+    document.shapes.UpdateAssemblies()
+    with settings({"write.step.schema": schema}):
+        writer = STEPCAFControl_Writer()
+        writer.Transfer(document.document, STEPControl_AsIs, "")  # a file for each part
+        writer.Write("frame.step")
+    assert round(area_of(Document().read(tmp_path / "frame.step"))) == 122  # as XCAF does by itself
+    with settings():
+        parsed = _parse("STEP", load(tmp_path / "frame.step")[1])
+        parsed.transfer(with_colors=True)
+    assert parsed.xcaf.ExternFiles().IsEmpty()
+    with pytest.raises(InputError, match=r"holds no solid|empty of solids"):
+        read_part("frame.step")
+
+
+@pytest.mark.parametrize("suffix", [".step", ".igs"])
+def test_the_two_ends_of_a_prism_keep_their_own_labels(tmp_path, suffix):
+    """They are one face in two locations."""
+    base = subshapes(box((1, 2, 3), 3, 7, 4), "face")[0]
+    part = Part(subshapes(BRepPrimAPI_MakePrism(base, gp_Vec(-5, 1, 2)).Shape(), "solid")[0])
+    part.labels = Labels(faces={5: Label("base", RED), 6: Label("top", TEAL)})
+    write_part(part, tmp_path / f"part{suffix}")
+    back = read_part(tmp_path / f"part{suffix}")
+    heights = {label: round(back.face(number).point[0]) for number, label in back.labels.faces.items()}
+    assert heights == {Label("base", RED): 1, Label("top", TEAL): -4}
+
+
+def test_damaged_colours_cost_only_the_colours(labelled, tmp_path):
+    write_part(labelled, tmp_path / "part.step")
+    text = re.sub(r"#\d+ = SURFACE_SIDE_STYLE[^;]*;", "", (tmp_path / "part.step").read_text(), count=1)
+    (tmp_path / "part.step").write_text(text)
+    back = read_part(tmp_path / "part.step")
+    assert labels_by_area(back) == {113: Label("bore"), 90: Label("top")}
+    assert [warning.code for warning in back.warnings] == ["damaged-colours"]

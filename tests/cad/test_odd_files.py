@@ -23,7 +23,7 @@ def without(text, record, index=-1):
 @pytest.fixture
 def no_trial(monkeypatch):
     """Spare the second that the trial read takes, for damage that does not crash OpenCASCADE."""
-    monkeypatch.setattr("dolfinx_beztet.cad.exchange.translation._crashes", lambda kind, content: False)
+    monkeypatch.setattr("dolfinx_beztet.cad.exchange.translation._crashes", lambda kind, content, with_colors: False)
 
 
 def test_packed_files_are_read(data, tmp_path):

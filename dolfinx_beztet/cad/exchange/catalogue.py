@@ -1,4 +1,8 @@
-"""What a file says of its bodies: their labels, and the faces that OpenCASCADE dropped without a word."""
+"""A file's bodies as its entities state them, for what XCAF does not tell.
+
+OpenCASCADE drops a face that it cannot build without a word. XCAF also loses the names of a STEP product's only solid
+and of the faces of voids, and gives an IGES entity that has no name the name of its type.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,7 +10,6 @@ from typing import Any
 
 from OCP.TopoDS import TopoDS_Face
 
-from dolfinx_beztet.cad.brep.labels import Label, Product
 from dolfinx_beztet.cad.exchange.entities import Entities
 
 
@@ -14,35 +17,33 @@ from dolfinx_beztet.cad.exchange.entities import Entities
 class Body:
     """A solid or a set of surfaces as the file states it.
 
-    `faces` holds a label for each face's entity, and `lost` names what could not be built, as in "face #12".
+    `faces` holds a name for each face's entity, and `lost` says what could not be built, as in "face #12".
     """
 
-    product: Product
-    label: Label
-    faces: dict[Any, Label]
+    name: str
+    faces: dict[Any, str]
     is_closed: bool
     lost: list[str]
 
 
 class Catalogue:
-    """A file's bodies, and the product or assembly that holds them all."""
+    """A file's bodies."""
 
-    def __init__(self, entities: Entities, product: Product, bodies: list[Body]) -> None:
-        self.product, self.bodies = product, bodies
-        self._entities = entities
+    def __init__(self, entities: Entities, bodies: list[Body]) -> None:
+        self.bodies, self._entities = bodies, entities
         self._owners = {face: body for body in bodies for face in body.faces}
+        self._names = {face: name for body in bodies for face, name in body.faces.items() if name}
 
-    def look_up(self, face: TopoDS_Face) -> tuple[Body | None, Label]:
-        """The body that a face belongs to, and the face's own label."""
-        source = self._entities.source_of(face)
-        body = self._owners.get(source)
-        return body, Label() if body is None else body.faces[source]
+    def name_of(self, face: TopoDS_Face) -> str:
+        """The face's name, if it has one."""
+        return self._names.get(self._entities.source_of(face), "") if self._names else ""  # spares a search
 
     def body_of(self, faces: Iterable[TopoDS_Face]) -> Body | None:
         """The body of the first of these faces that has one."""
-        return next((body for body, _ in map(self.look_up, faces) if body is not None), None)
+        owners = (self._owners.get(self._entities.source_of(face)) for face in faces)
+        return next(filter(None, owners), None)
 
 
-def face_text(identifier: str, label: Label) -> str:
+def face_text(identifier: str, name: str) -> str:
     """A face as a message names it."""
-    return f"face {identifier}" + (f' ("{label.name}")' if label.name else "")
+    return f"face {identifier}" + (f' ("{name}")' if name else "")

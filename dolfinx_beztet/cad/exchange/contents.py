@@ -16,6 +16,7 @@ from dolfinx_beztet.cad.exchange.solids import find_solids
 from dolfinx_beztet.cad.exchange.translation import translate
 from dolfinx_beztet.cad.limits import UnreadableError
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.core.notices import Notice
 
 _LISTED_LOSSES = 5
 
@@ -43,8 +44,12 @@ class Contents:
             raise InputError(self._damaged(f"OpenCASCADE stopped on it ({error})")) from error
         self.text = content
         self._shape, self.catalogue = translation.shape, translation.catalogue
+        self.attributes = translation.attributes
         stated = translation.unit
         self.warnings = [stated.conflict] if stated and stated.conflict else []
+        if translation.has_lost_colors:
+            text = f"The colours in {path} are damaged, and are left out. Export the part again to keep them."
+            self.warnings.append(Notice("damaged-colours", text))
         self._file_unit = name_of(stated.millimetres) if stated else "mm"
         self.unit = unit or usual_unit(self._file_unit)
         if not self.solids:
@@ -60,7 +65,7 @@ class Contents:
     def part(self, number: int) -> Part:
         """The solid of that number, counted from 1, as it was translated."""
         solid = self.solids[number - 1]
-        return Part(solid.shape, self.unit, self._file_unit, labels=solid.labels(self.catalogue))
+        return Part(solid.shape, self.unit, self._file_unit, labels=solid.labels(self.catalogue, self.attributes))
 
     def refuse_damage(self, chosen: object) -> None:
         """Raise an InputError if a body is incomplete, unless `chosen` is the number of an intact solid."""

@@ -32,14 +32,6 @@ class Entities:
         """The entity's place in the file, counted from 1."""
         return self._places[entity]
 
-    def is_sound(self, entity: Any) -> bool:
-        """Whether the entity exists and its own text has no fault, such as a reference to nothing."""
-        if entity not in self._places:
-            return False
-        check = self.model.Check(self._places[entity], True)
-        # Many systems leave out a name or a description.
-        return all("not a quoted String" in fault for fault in listed(check.NbFails(), check.CFail))
-
     def was_tried(self, entity: Any) -> bool:
         """Whether the transfer came by the entity. It passes over those that no product uses."""
         return entity in self._outcomes

@@ -111,6 +111,6 @@ def _fused(contents: Contents) -> Part:
     products = {piece.labels.product for piece in pieces}
     try:
         with settings():
-            return fuse(pieces, products.pop() if len(products) == 1 else contents.catalogue.product)
+            return fuse(pieces, products.pop() if len(products) == 1 else contents.attributes.product)
     except InputError as error:
         raise InputError(f"The {count} solids of {contents.path} cannot be fused into one part. {error}") from error

@@ -8,6 +8,7 @@ from OCP.TopoDS import TopoDS_Face, TopoDS_Shape, TopoDS_Solid
 from dolfinx_beztet.cad.brep.kernel import bounds_of, numbered, size_of, subshapes, volume_of
 from dolfinx_beztet.cad.brep.labels import Label, Labels, inherited
 from dolfinx_beztet.cad.exchange.catalogue import Catalogue
+from dolfinx_beztet.cad.exchange.document import FaceAttributes
 from dolfinx_beztet.cad.exchange.sewing import GAPS, Sewing, tightest_sewing
 
 
@@ -19,21 +20,17 @@ class FileSolid:
     sources: list[TopoDS_Face]
     sewing: Sewing | None = None
 
-    def labels(self, catalogue: Catalogue) -> Labels:
+    def labels(self, catalogue: Catalogue, attributes: FaceAttributes) -> Labels:
         """What the file calls the solid and its faces, and their colours."""
-        body = catalogue.body_of(self.sources)
-        if body is None:
-            return Labels(catalogue.product)
-        if self.sewing is None and not any(body.faces.values()):  # spares a search for each face
-            return Labels(body.product, body.label)
+        body, first = catalogue.body_of(self.sources), attributes[self.sources[0]]
+        solid = Label("" if body is None else body.name, first.body_color)
         sources = []
         for face in self.sources:
-            owner, label = catalogue.look_up(face)
-            if owner is not None and owner.label.color != body.label.color:  # loose faces may be a body each
-                label = label.over(Label(color=owner.label.color))
-            sources.append((face, label))
+            own = attributes[face]
+            of_body = None if own.body_color == solid.color else own.body_color  # loose faces may be a body each
+            sources.append((face, Label(catalogue.name_of(face), own.color or of_body)))
         images = (lambda face: [face]) if self.sewing is None else self.sewing.images
-        return Labels(body.product, body.label, inherited(sources, images, subshapes(self.shape, "face")))
+        return Labels(first.product, solid, inherited(sources, images, subshapes(self.shape, "face")))
 
 
 def find_solids(shape: TopoDS_Shape) -> tuple[list[FileSolid], list[TopoDS_Face]]:

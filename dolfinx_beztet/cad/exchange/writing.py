@@ -4,17 +4,17 @@ import re
 from io import BytesIO
 from pathlib import Path
 
-from OCP.IFSelect import IFSelect_RetDone
-from OCP.IGESControl import IGESControl_Writer
+from OCP.IGESCAFControl import IGESCAFControl_Writer
 from OCP.IGESData import IGESData_IGESWriter
 from OCP.IGESSelect import IGESSelect_WorkLibrary
-from OCP.STEPControl import STEPControl_AsIs, STEPControl_Writer
+from OCP.STEPCAFControl import STEPCAFControl_Writer
 
 from dolfinx_beztet.cad.brep.kernel import settings
 from dolfinx_beztet.cad.brep.part import Part
-from dolfinx_beztet.cad.exchange.iges.labelling import label_iges
+from dolfinx_beztet.cad.exchange.document import colored_document
+from dolfinx_beztet.cad.exchange.iges.labelling import name_iges
 from dolfinx_beztet.cad.exchange.lineage import record_lines
-from dolfinx_beztet.cad.exchange.step.labelling import labelled_step
+from dolfinx_beztet.cad.exchange.step.labelling import named_step
 from dolfinx_beztet.cad.exchange.step.tori import with_fat_tori
 from dolfinx_beztet.cad.exchange.uncertainty import uncertainty_settings
 from dolfinx_beztet.core.errors import InputError, ShapeError
@@ -41,22 +41,27 @@ def write_part(part: Part, path: str | Path) -> None:
 
 
 def _step_text(part: Part, unit: str) -> bytes | None:
+    labels = part.initial.labels
     with settings({"write.step.unit": unit}):
-        writer = STEPControl_Writer()
-        if writer.Transfer(part.solid, STEPControl_AsIs) != IFSelect_RetDone:
+        xcaf = STEPCAFControl_Writer()
+        xcaf.SetNameMode(False)
+        if not xcaf.Transfer(colored_document(part, labels)):
             return None
-        text = labelled_step(writer, part, part.initial.labels)
+        writer = xcaf.ChangeWriter()
+        text = named_step(writer, part, labels)
         text = text and with_fat_tori(text, writer, part)
     described = "".join(f",\n'{line}'" for line in record_lines(part)).encode()
     return text and re.sub(rb"FILE_DESCRIPTION\(\('[^']*'", lambda first: first[0] + described, text, count=1)
 
 
 def _iges_text(part: Part, unit: str) -> bytes | None:
-    with settings():
-        translator = IGESControl_Writer(unit, 1)  # 1: a solid (entity 186), not loose faces
-        if not translator.AddShape(part.solid):
+    labels = part.initial.labels
+    with settings({"write.iges.unit": unit, "write.iges.brep.mode": "BRep"}):  # a solid (entity 186), not loose faces
+        translator = IGESCAFControl_Writer()
+        translator.SetNameMode(False)
+        if not translator.Transfer(colored_document(part, labels)) or not translator.Model().NbEntities():
             return None
-        label_iges(translator, part, part.initial.labels)
+        name_iges(translator, part, labels)
         for line in record_lines(part):
             translator.Model().AddStartLine(line)
         translator.ComputeModel()

@@ -1,1 +1,1 @@
-"""What is particular to IGES files: their names and colours."""
+"""What is particular to IGES files: their units, bodies and names."""

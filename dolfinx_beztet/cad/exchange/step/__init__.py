@@ -1,1 +1,1 @@
-"""What is particular to STEP files: their products, names and styles."""
+"""What is particular to STEP files: their text, units, bodies and names."""

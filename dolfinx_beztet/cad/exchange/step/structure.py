@@ -34,6 +34,8 @@ def check_structure(texts: Texts) -> None:
     """Refuse cycles, and chains and assemblies that are past the limits."""
     needs = {name: references(text) for name, text in texts.items() if "#" in text}
     check_references({name: needs[name] for name in needs if not _STYLE_IN_CONTEXT.search(texts[name])}, str)
+    styles = {name for name, text in texts.items() if "STYLED_ITEM(" in text}
+    check_references({name: [other for other in needs.get(name, ()) if other in styles] for name in styles}, str)
     components = defaultdict(list)
     for usage in filter(None, map(_USAGE.search, texts.values())):
         components[usage[1]].append(usage[2])
