@@ -72,8 +72,7 @@ def test_a_changed_problem_is_not_resumed(case, finished, tmp_path):
 
 def test_the_time_left_shrinks_as_the_objective_settles():
     history = [beztet.Iteration(n, 1 + 0.65**n, {}, 0, 0, 1, 1, 100, False, 2.0) for n in range(23)]
-    settings = beztet.OptimizerSettings()
-    left = [seconds_left(history[: n + 1], settings, None) for n in (5, 15, 22)]
+    left = [seconds_left(history[: n + 1], 1e-4, 200, None) for n in (5, 15, 22)]
     assert left == pytest.approx([2 * (22 - n + 5) for n in (5, 15, 22)], abs=2)  # it converges at 22, and verifies
-    assert seconds_left(history[:6], replace(settings, max_iterations=6), None) == 2 * (1 + 5)
-    assert seconds_left(history[:6], settings, proper_dofs=900) > 2 * left[0]
+    assert seconds_left(history[:6], 1e-4, 6, None) == 2 * (1 + 5)
+    assert seconds_left(history[:6], 1e-4, 200, fine_dofs=900) > 2 * left[0]

@@ -111,7 +111,12 @@ def optimize_case(
 
         def on_iteration(loop: Loop) -> None:
             history = loop.progress.history
-            outlook = outlook_text(history, problem, loop.progress.dofs if loop.progress.stages else None)
+            outlook = outlook_text(
+                history,
+                problem.strategy.tolerance,
+                problem.optimizer.max_iterations,
+                loop.progress.dofs if loop.progress.stages else None,
+            )
             if recorder is not None:
                 recorder.record(loop, outlook)
             tell_iteration(study, loop, outlook)

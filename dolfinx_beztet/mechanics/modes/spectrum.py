@@ -245,7 +245,7 @@ class WholeSpectrum[Family: Spectrum]:
 class Ranked(Response):
     """The n-th level, such as a frequency, of the worst of some spectra.
 
-    In each, the p-norm is a soft minimum from mode n up if `raised`, a soft maximum up to it if `lowered`, and bears
+    In each, `smooth` is a soft minimum from mode n up if `raised`, a soft maximum up to it if `lowered`, and bears
     both factors if it is held from both sides. Either is a symmetric function of the modes, so it has a gradient where
     they coincide.
     """

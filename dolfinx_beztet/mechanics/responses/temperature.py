@@ -48,7 +48,7 @@ class TemperatureKind(Kind):
 
 
 class PeakTemperature(Response):
-    """A temperature's zero is arbitrary, so its soft max is a soft maximum on the scale of the field's own span."""
+    """A temperature's zero is arbitrary, so `smooth` is a soft maximum on the scale of the field's own span."""
 
     is_peak = True
 
