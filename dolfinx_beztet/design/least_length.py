@@ -1,4 +1,11 @@
-"""The least of a length that is read at many points of the faces, such as a wall or a radius."""
+"""The least of a length that is read at many points of the faces, such as a wall or a radius.
+
+With the variables s, and the length l_i(s) at point i, the value is min l_i. A gradient needs a smooth minimum,
+
+    L = (Σ l_i^-p)^(-1/p) ≤ min l_i,    dL/ds = Σ (L / l_i)^(p + 1) dl_i/ds,
+
+which approaches the value as the exponent p grows. A limit is instead held point by point, as an obstacle.
+"""
 
 from abc import abstractmethod
 from typing import Protocol

@@ -1,4 +1,11 @@
-"""The smallest concave radius of curvature of a part's faces."""
+"""The smallest concave radius of curvature of a part's faces.
+
+A face x(u, v) has the outward normal n. Along a tangent t = a x_u + b x_v of unit length, its curvature is
+
+    κ = n · (a² x_uu + 2ab x_uv + b² x_vv),
+
+which is positive in a hollow. The radius is 1 / max κ, over all sampled points and their two principal directions.
+"""
 
 import numpy as np
 from scipy import sparse

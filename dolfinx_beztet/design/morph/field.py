@@ -1,4 +1,13 @@
-"""The map of space x = X + cut-off(X) · Σ B(X) c, which is linear in the variables."""
+"""The morph's map of space, which is linear in the variables.
+
+A point X of the initial part goes to
+
+    x = X + f(X) Σ B_i(X) c_i,    c = L (s - start).
+
+B_i are the B-splines of a box round the part, and c_i the displacements of their control points. The cut-off f is a
+number or a matrix that fades the motion out towards kept faces. L, the `links`, ties control points that symmetry
+pairs. The inverse map is found by Newton's method.
+"""
 
 from dataclasses import dataclass
 

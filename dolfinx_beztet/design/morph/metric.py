@@ -1,4 +1,12 @@
-"""The size of a step of the morph: the mean square of its strain, and of the strain's own change."""
+"""The size of a step of the morph: the mean square of its strain, and of the strain's own change.
+
+For the splines' displacement u, the cut-off f and the part's scale h, the squared size is the mean over the part of
+
+    |∇u|² + (h/2)² |∇²u|² + |u|² / (4h)² + |∇f|² |u|²,
+
+where ∇²u holds the second derivatives along the box's three directions.
+The box's empty parts count with a small weight.
+"""
 
 from functools import reduce
 

@@ -1,4 +1,11 @@
-"""How far the morph may squeeze and stretch the material. While it squeezes nothing flat, no face can fold."""
+"""How far the morph may squeeze and stretch the material. While it squeezes nothing flat, no face can fold.
+
+The principal stretches λ are the singular values of the map's gradient F = ∂x/∂X. At every sample point they must keep
+
+    squeeze ≤ λ ≤ 1 / squeeze.
+
+With F d = λ e for unit vectors d and e, a stretch changes by e · δF d.
+"""
 
 import numpy as np
 from scipy import sparse

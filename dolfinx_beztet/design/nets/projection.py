@@ -1,4 +1,11 @@
-"""The least change that makes a displacement keep to the borders."""
+"""The least change that makes a displacement keep to the borders.
+
+Given control points y, the x that minimises (x - y)ᵀ E (x - y) subject to C x = 0 is sought. E is an energy that
+keeps the change smooth and near the border. The rows of C say that faces stay joined, and keep to their neighbours.
+With the diagonal penalty weights W,
+
+    (E + Cᵀ W C) (x - y) = -Cᵀ W C y.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""Faces that face each other, across the material or across the air, may not meet."""
+"""Faces that face each other, across the material or across the air, may not meet.
+
+A ray from a point p of the surface meets the opposite face at q, whose unit normal there is n, taken along the ray.
+Both points then follow the motion, and the width w = (q - p) · n must keep w ≥ squeeze · w₀, where w₀ is its initial
+value.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -30,13 +35,8 @@ class Spans(Obstacle):
         places: np.ndarray,
         faces: np.ndarray,
     ) -> None:
-        self._triangulation, self._ways, self._directions, self._least, self._faces = (
-            triangulation,
-            ways,
-            directions,
-            least,
-            faces,
-        )
+        self._triangulation, self._faces = triangulation, faces
+        self._ways, self._directions, self._least = ways, directions, least
         self.patches = patches_of(places, triangulation.motion.part.diagonal / _PATCHES_ACROSS, faces[:, 0])
 
     def heights(self, controls: np.ndarray) -> np.ndarray:
@@ -59,9 +59,8 @@ class Gaps(Spans):
     def __init__(self, triangulation: Triangulation, controls: np.ndarray, squeeze: float, is_wall: bool) -> None:
         self._squeeze, self._is_wall = squeeze, is_wall
         nodes, diagonal = triangulation.moved(controls), triangulation.motion.part.diagonal
-        normals, first_normals = (
-            triangle_normals(points[triangulation.triangles]) for points in (nodes, triangulation.points)
-        )
+        normals = triangle_normals(nodes[triangulation.triangles])
+        first_normals = triangle_normals(triangulation.points[triangulation.triangles])
         sources, corners = np.divmod(np.unique(triangulation.triangles, return_index=True)[1], 3)
         starts = triangulation.blend(sources, _NEAR_CORNER[(np.arange(3) - corners[:, None]) % 3])
         sense = -1 if is_wall else 1
@@ -75,9 +74,8 @@ class Gaps(Spans):
         first_widths = np.abs((first_ways * first_normals[targets]).sum(axis=1))
         # Faces that have turned towards each other had no width between them at first, only a distance.
         first_widths = np.maximum(first_widths, 0.2 * np.linalg.norm(first_ways, axis=1))
-        is_upright = ((normals * first_normals).sum(axis=1) > 0) | ~np.isin(
-            triangulation.faces, [*triangulation.motion.trimmed_faces]
-        )
+        is_trimmed = np.isin(triangulation.faces, [*triangulation.motion.trimmed_faces])
+        is_upright = ((normals * first_normals).sum(axis=1) > 0) | ~is_trimmed
         is_corner = triangulation.touches[triangulation.triangles[sources, corners], faces[:, 1]]
         is_measured = (
             (targets >= 0)

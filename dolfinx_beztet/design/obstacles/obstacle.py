@@ -1,4 +1,8 @@
-"""An obstacle is many cheap constraints of one kind; a design's obstacles are all of them in a row."""
+"""An obstacle is many cheap inequality constraints of one kind; a design's obstacles are all of them in a row.
+
+Each constraint is h_i(s) ≤ 0 in the variables s. The value h_i is called its height, and is scaled so that a violation
+of up to 1 does no harm.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence

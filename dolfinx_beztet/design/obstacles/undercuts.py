@@ -37,9 +37,8 @@ class Undercuts(Spans):
         sideways = plane.T @ plane
         owners = np.unique(triangulation.triangles, return_index=True)[1] // 3
         sources = np.unique(triangulation.triangles)
-        is_trimmed = np.isin(
-            triangulation.node_faces[sources], [*triangulation.motion.trimmed_faces]
-        )  # its triangles may turn over
+        trimmed = [*triangulation.motion.trimmed_faces]  # their triangles may turn over
+        is_trimmed = np.isin(triangulation.node_faces[sources], trimmed)
         normals = np.where(
             is_trimmed[:, None],
             triangulation.normals[sources],

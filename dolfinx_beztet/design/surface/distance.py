@@ -1,4 +1,8 @@
-"""The distance from points to a triangulated surface."""
+"""The signed distance from points to a triangulated surface.
+
+For a point p, libigl finds the nearest point q of the triangles. The distance is |p - q|, and its sign is that of
+(p - q) · n. The pseudonormal n is the triangle's normal, or on a side or a corner the mean of those that meet there.
+"""
 
 from collections.abc import Collection
 from functools import cached_property

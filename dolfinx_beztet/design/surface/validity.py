@@ -130,9 +130,8 @@ class Collisions:
 
     def __init__(self, triangulation: Triangulation) -> None:
         self._triangulation, motion = triangulation, triangulation.motion
-        moves, trimmed = (
-            np.isin(triangulation.node_faces, list(faces)) for faces in (motion.faces, motion.trimmed_faces)
-        )
+        moves = np.isin(triangulation.node_faces, list(motion.faces))
+        trimmed = np.isin(triangulation.node_faces, list(motion.trimmed_faces))
         self._sides = triangulation.sides()
         normals = triangulation.normals * ~trimmed[:, None]  # their triangles may turn over
         side_moves, triangle_moves = moves[self._sides[:, 0]], moves[triangulation.triangles[:, 0]]

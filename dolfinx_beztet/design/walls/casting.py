@@ -101,11 +101,8 @@ class Caster:
         rays, triangles, weights = self._first_exits(nodes, starts, vectors, rays[places], triangles)
         targets = triangulation.faces[triangles]
         wall = self._on[faces[rays]] | self._on[targets]
-        return (
-            rays[wall],
-            targets[wall],
-            np.einsum("ck,kci->ki", weights, triangulation.uv[triangulation.triangles[triangles]])[wall],
-        )
+        uv = np.einsum("ck,kci->ki", weights, triangulation.uv[triangulation.triangles[triangles]])
+        return rays[wall], targets[wall], uv[wall]
 
     def _first_exits(
         self, nodes: np.ndarray, starts: np.ndarray, vectors: np.ndarray, rays: np.ndarray, triangles: np.ndarray
