@@ -47,7 +47,7 @@ def _export(case: Case, folder: Path, overwrite: bool) -> Path:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Name another folder with --out, or replace the file with --overwrite.")
     bezier = _quadratic_mesh(case).create(MPI.COMM_SELF, case.part)
-    model = NodalModel(Statics(bezier, case.material, **case.physics.conditions.tables))
+    model = NodalModel(Statics(bezier, case.material, backend=case.physics.backend, **case.physics.conditions.tables))
     write_atomically(path, "".join(f"{line}\n" for line in _Deck(case, model).lines()))
     return path
 

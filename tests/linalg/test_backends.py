@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Heat, InputError, Load, Material, Support
 from dolfinx_beztet.assessment.screening import rough_buckling
+from dolfinx_beztet.linalg.native import preconditioner
 from dolfinx_beztet.linalg.native.kernels import Kernels
 from dolfinx_beztet.linalg.petsc import system
 from dolfinx_beztet.optimization.model import Model
@@ -125,3 +126,18 @@ def test_a_scripts_mesh_motion_takes_the_backend_of_its_elasticity(data):
 def test_an_unknown_backend_is_refused():
     with pytest.raises(InputError, match="'native' or 'petsc'"):
         heat(bar(), "mumps")
+
+
+@pytest.mark.parametrize("backend", ["native", "petsc"])
+def test_multigrid_takes_a_rigid_face_and_stops_at_the_meshs_tolerance(backend, monkeypatch):
+    for module in (system, preconditioner):
+        monkeypatch.setattr(module, "_SMALLEST_ITERATED", 0)
+    works, cycles = [], []
+    for tolerance in (1e-3, 1e-9):
+        bezier = bar()
+        bezier.solver_tolerance = tolerance
+        part = Elasticity(bezier, MATERIAL, [Support(ROOT)], [Load(END, force=PUSH, rigid=True)], backend=backend)
+        works.append(part.compliance().value())
+        cycles.append(part.stiffness("").system().cycles)
+        assert not part.stiffness("").system().is_direct
+    assert cycles[0] < cycles[1] and works[0] == pytest.approx(works[1], rel=1e-3)

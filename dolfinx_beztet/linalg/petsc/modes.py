@@ -120,7 +120,7 @@ class _Search:
             return
         best = np.argsort(-values, kind="stable")[: self._count]
         limits, following = self.limits(values[best], errors[best]), values[len(self.values) + converged]
-        place = min(np.count_nonzero(values[best] > following), self._count - 1)
+        place = min(int((values[best] > following).sum()), self._count - 1)
         solver.setTolerances(max(limits[place], _APART * (values[best[-1]] - following)) / self._scale, _MOST_RESTARTS)
 
     def _vector(self, values: np.ndarray) -> PETSc.Vec:

@@ -106,7 +106,7 @@ class ElasticMotion:
 
     def _solve(self, load: np.ndarray) -> None:
         if self._system is None:
-            self._system = self._create_system(self._backend)
+            self._system = self._create_system(backend=self._backend)
         self._system.solve([load], [self._solved], self._bezier.solver_tolerance)
 
     def __call__(self, variables: np.ndarray) -> np.ndarray:
