@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from dolfinx_beztet import InputError, LocalSize, MeshSettings
 from dolfinx_beztet.app.jobs import analyze_case, load_case
-from dolfinx_beztet.assessment.accuracy import Survey, estimate, finer_sizes
+from dolfinx_beztet.assessment.accuracy import Reading, Survey, estimate, finer_sizes
 from dolfinx_beztet.assessment.accuracy.hot_spots import Spots
 from dolfinx_beztet.assessment.refinement import analyze
 from dolfinx_beztet.bezier.linear_mesh import Rejected
@@ -123,3 +123,9 @@ def test_a_solid_that_cannot_be_meshed_is_refused_with_faces(run, monkeypatch):
     monkeypatch.setattr(create, "generate", crash)
     with pytest.raises(InputError, match=r"cannot be meshed.* faces \[\d"):
         run("beam")
+
+
+def test_one_poor_cell_at_the_degree_below_does_not_set_the_error():
+    own, below = Reading(100.0, scatter=0.01), Reading(250.0, scatter=0.88, averaged=95.0)
+    assert estimate.compare({"stress": own}, {"stress": below}, is_richer=False).errors["stress"] < 0.02
+    assert estimate.compare({"stress": below}, {"stress": own}).errors["stress"] > 0.5

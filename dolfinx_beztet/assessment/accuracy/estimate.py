@@ -111,7 +111,8 @@ def compare(readings: Mapping[str, Reading], others: Mapping[str, Reading], is_r
 
 def _error(reading: Reading, other: Reading, is_richer: bool) -> float:
     rule, richer, poorer = (_RICHER, other, reading) if is_richer else (_POORER, reading, other)
-    change = np.subtract(richer.value, poorer.value)
+    # A cell that is poor only at the degree below tells nothing of the reading, and no refinement would mend it.
+    change = np.subtract(richer.value, poorer.value if is_richer else poorer.averaged or poorer.value)
     if richer.scatter is None:
         gap = change * (rule.tensor if change.ndim == 2 else rule.plain)
     else:

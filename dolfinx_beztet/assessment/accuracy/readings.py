@@ -29,6 +29,7 @@ _PROBE_FLOOR = 0.1
 _CORNER_NOISE = 0.015  # from mesh to mesh, of a stress at the corner distance at degree 3. Each degree halves it
 # By measure, the key of the reading that is compared with yield.
 YIELD_READINGS = {"mises": "stress", "tsai-hill": "Tsai-Hill stress"}
+_OUTLIER = 0.5  # of scatter
 _REACTION_FLOOR = 0.01  # of the nodal loads, which may balance by themselves and leave the supports nothing
 
 
@@ -40,6 +41,7 @@ class Reading:
     floor: float = 0.0  # the least size against which its error is taken
     spots: Spots | None = None  # for a stress: where it is decided
     scatter: float | None = None  # for a peak stress: how far the cells disagree on it, as a share
+    averaged: float | None = None  # for a peak stress that one poor cell gives: that of the means at the nodes
     noise: float = 0.0  # the least error that it can have: two meshes may agree by chance
     unbounded: str = ""  # why it has no finite limit, if it has none
     is_bound: bool = False  # it is only a bound, whose distance from the true value no mesh tells
@@ -129,7 +131,8 @@ class Survey:
         if isinstance(response, PeakStress):
             cells = survey_peak(bezier, response)
             noise = _CORNER_NOISE / 2 ** (bezier.degree - 3) * reading.corners.is_beside
-            return replace(reading, spots=cells.spots, scatter=cells.scatter, noise=noise)
+            averaged = response.averaged() if cells.scatter > _OUTLIER else None
+            return replace(reading, spots=cells.spots, scatter=cells.scatter, noise=noise, averaged=averaged)
         if isinstance(response, Buckling):
             return replace(reading, is_bound=response.is_bound())
         return replace(reading, unbounded=on_line if feels_lines(response) else "")

@@ -49,6 +49,12 @@ class PeakStress(Peak):
         floors = [self._measure.floor(*(field.samples() for field in group.fields)) for group in self.groups]
         return self._comm.allreduce(max(floors), MPI.MAX)
 
+    def averaged(self) -> float:
+        """The peak of the means at the nodes, which one poor cell cannot upset."""
+        twin = PeakStress(self._measure, self.groups, self.exclude)
+        twin.steady()
+        return twin.value()
+
     def warnings(self) -> list[str]:
         corners = self.groups[0].samples.corners
         if corners is None or not corners.distance.hidden:
