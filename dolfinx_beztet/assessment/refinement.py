@@ -142,7 +142,7 @@ def unknowns_of(wanted: MeshSettings, known: MeshSettings, bezier: BezierMesh) -
 
 def _estimate(survey: Survey, analysis: Analysis) -> None:
     try:
-        analysis.estimate = estimate_errors(survey, analysis.bezier, analysis.readings)
+        analysis.estimate = estimate_errors(survey, analysis.settings, analysis.bezier, analysis.readings)
     except (MeshError, ShapeError, SolverError) as error:
         analysis.estimate = Estimate(failure=str(error))
 

@@ -74,13 +74,13 @@ def verify(survey: Survey, seen: Observation, part: Part, names: Collection[str]
         analysis.release()
         estimate = compare(seen.readings, readings)
         if finer.degree == seen.bezier.degree:  # two such meshes share much of their error
-            estimate = estimate.at_least(estimate_errors(on_solid, bezier, readings))
+            estimate = estimate.at_least(estimate_errors(on_solid, finer, bezier, readings))
         return Verification(finer, estimate, tuple(notices), readings, distance)
     except BeztetError as error:
         text = f"The final solid could not be analysed afresh, so its values are not verified. {error}"
         notices.append(Notice("not-verified", text, "unproven"))
     try:
-        estimate = estimate_errors(survey, seen.bezier, seen.readings, part)
+        estimate = estimate_errors(survey, seen.settings, seen.bezier, seen.readings, part)
     except BeztetError as error:
         estimate = Estimate(failure=str(error))
     return Verification(seen.settings, estimate, tuple(notices))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from dolfinx_beztet import InputError, LocalSize, MeshSettings
+from dolfinx_beztet import InputError, LocalSize, MeshError, MeshSettings
 from dolfinx_beztet.app.jobs import analyze_case, load_case
 from dolfinx_beztet.assessment.accuracy import Reading, Survey, estimate, finer_sizes
 from dolfinx_beztet.assessment.accuracy.hot_spots import Spots
@@ -129,3 +129,13 @@ def test_one_poor_cell_at_the_degree_below_does_not_set_the_error():
     own, below = Reading(100.0, scatter=0.01), Reading(250.0, scatter=0.88, averaged=95.0)
     assert estimate.compare({"stress": own}, {"stress": below}, is_richer=False).errors["stress"] < 0.02
     assert estimate.compare({"stress": below}, {"stress": own}).errors["stress"] > 0.5
+
+
+def test_cells_that_defy_the_degree_below_cost_no_estimate(data, monkeypatch):
+    def fail(*_):
+        raise MeshError("1 curved cells stay inverted")
+
+    monkeypatch.setattr(estimate, "can_raise_degree", lambda *_: False)
+    monkeypatch.setattr(estimate, "with_degree", fail)
+    analysis = sphere(data, "mesh.size=1")
+    assert 0.5 < analysis.estimate.errors["stress"] / true_error(analysis.readings["stress"].value, LAME["stress"]) < 4

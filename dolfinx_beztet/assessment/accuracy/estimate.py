@@ -9,8 +9,10 @@ from dolfinx_beztet.assessment.accuracy.cost import can_raise_degree
 from dolfinx_beztet.assessment.accuracy.readings import Reading, Survey
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.errors import MeshError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.meshing.degrees import with_degree
+from dolfinx_beztet.meshing.settings import MeshSettings
 
 LARGE_ERROR = 0.05
 # Along a line the displacement grows by a few percent with each degree. More than this has another cause, as locking.
@@ -79,14 +81,22 @@ class Estimate:
 
 
 def estimate_errors(
-    survey: Survey, bezier: BezierMesh, readings: Mapping[str, Reading], part: Part | None = None
+    survey: Survey,
+    settings: MeshSettings,
+    bezier: BezierMesh,
+    readings: Mapping[str, Reading],
+    part: Part | None = None,
 ) -> Estimate:
     """From the same cells at the degree above, or on a large mesh at the degree below. Collective.
 
-    `part` is the solid that a moved mesh fills by now. Raises MeshError or SolverError.
+    `settings` are the mesh's own, and `part` is the solid that a moved mesh fills by now. Raises MeshError or SolverError.
     """
     is_richer = bezier.degree == 1 or can_raise_degree(bezier.unknowns, bezier.degree)
-    other = with_degree(bezier, bezier.degree + (1 if is_richer else -1), part)
+    degree = bezier.degree + (1 if is_richer else -1)
+    try:
+        other = with_degree(bezier, degree, part)
+    except MeshError:  # a few cells cannot follow the faces at the degree below, where a new mesh gets smaller ones
+        other = replace(settings, degree=degree).create(bezier.mesh.comm, part or bezier.part)
     other.solver_tolerance = _SOLVER_TOLERANCE
     return compare(readings, survey.analyze(other), is_richer)
 
