@@ -102,14 +102,15 @@ def test_inspect_prints_json_and_nothing_else(beztet, data, tmp_path):
 
 
 def test_help_loads_nothing_heavy():
-    program = "import sys, dolfinx_beztet.cli.commands; print({'numpy', 'mpi4py', 'OCP'} & set(sys.modules))"
+    program = "import sys, dolfinx_beztet.app.cli.commands; print({'numpy', 'mpi4py', 'OCP'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 
 def test_an_error_on_one_rank_ends_all(small_beam, tmp_path):
     program = (
-        "from mpi4py import MPI; from dolfinx_beztet import cli, physics\n"
-        "if MPI.COMM_WORLD.rank: physics.Motion.move = lambda *_: 1 / 0\n"
+        "from mpi4py import MPI; from dolfinx_beztet.app import cli\n"
+        "from dolfinx_beztet.optimization.motion.mesh_motion import Motion\n"
+        "if MPI.COMM_WORLD.rank: Motion.move = lambda *_: 1 / 0\n"
         "cli.main()"
     )
     command = ["mpirun", "-n", "2", sys.executable, "-c", program, "optimize", *small_beam, "--out", tmp_path]

@@ -43,7 +43,7 @@ def test_a_run_outlives_the_reader_of_its_progress(small_beam, tmp_path):
 
 def test_sigterm_during_the_export_loses_nothing(small_beam, tmp_path):
     program = (
-        "import signal, sys; from dolfinx_beztet import cli\n"
+        "import signal, sys; from dolfinx_beztet.app import cli\n"
         "def strike(event, arguments):\n"
         "    if event == 'open' and str(arguments[0]).endswith('before-after.png') and not struck:\n"
         "        struck.append(print('struck'))\n"
@@ -58,7 +58,7 @@ def test_sigterm_during_the_export_loses_nothing(small_beam, tmp_path):
 
 def test_a_later_signal_ends_the_run_at_once():
     program = (
-        "import signal, time; from dolfinx_beztet.cli import stopping; stopping._ECHO_SECONDS = 0.1\n"
+        "import signal, time; from dolfinx_beztet.app.cli import stopping; stopping._ECHO_SECONDS = 0.1\n"
         "with stopping.DeferredStop() as stop, stop.from_now_on() as is_asked:\n"
         "    for pause in (0, 0.3, 0):\n"
         "        signal.raise_signal(signal.SIGTERM); print(is_asked(), flush=True); time.sleep(pause)"

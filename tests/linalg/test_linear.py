@@ -218,7 +218,7 @@ def test_impossible_systems_are_refused(is_direct, backend):
         solved(part, held(part, clamped=True), backend)
     part.load[-1] = 0
     for lame in ([1, 0], [-1.2, 1], [1, -1], [np.nan, 1]):
-        part.moduli[:] = moduli_of(*lame)
+        part.lame.value, part.moduli[:] = lame, moduli_of(*lame)
         with pytest.raises(SolverError):
             solved(part, held(part, clamped=True), backend)
 

@@ -119,8 +119,8 @@ def test_gmsh_ends_with_a_run_that_is_killed(data):
     program = f"""
 import os, signal, threading
 from dolfinx_beztet.cad import read_part
-from dolfinx_beztet.mesh.linear import generator
-from dolfinx_beztet.mesh.sizing.field import size_field
+from dolfinx_beztet.meshing.gmsh import generator
+from dolfinx_beztet.meshing.sizing.field import size_field
 part = read_part({str(data / "beam.step")!r}, "m")
 generator.generate(part, size_field(part, 6, (), 0), generator.FRONTAL)
 endless = size_field(part, 0.1, (), 0)

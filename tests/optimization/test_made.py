@@ -9,8 +9,7 @@ import dolfinx_beztet as beztet
 from dolfinx_beztet import Constraint, FaceDesign, Load, MeshSettings, OptimizerSettings, Problem, Support
 from dolfinx_beztet.assessment.accuracy import read_back
 from dolfinx_beztet.cad.modelling import drilled, prism
-from dolfinx_beztet.optimization.loop import Loop
-from dolfinx_beztet.optimization.starting import first_model
+from dolfinx_beztet.optimization.starting import first_model, start
 
 TURN, SHIFT = Rotation.from_rotvec([0.5, -0.8, 0.35]).as_matrix(), np.array([140.0, -170.0, 23.0])
 AXIS = {"axis": TURN[:, 2], "at": SHIFT}
@@ -43,7 +42,7 @@ def lightest(part, table, supports, loads, size, iterations=4):
 
 def solid_of(problem):
     """The exported solid of a run without verification. It must be lighter, and nearly within its limit."""
-    loop = Loop(first_model(MPI.COMM_WORLD, problem))
+    loop = start(first_model(MPI.COMM_WORLD, problem))
     loop.run(lambda loop: None, lambda: False)
     design, s = problem.design, loop.model.variables
     part = read_back(design.export(s, design.reshape(s)))

@@ -89,7 +89,8 @@ def estimate_errors(
 ) -> Estimate:
     """From the same cells at the degree above, or on a large mesh at the degree below. Collective.
 
-    `settings` are the mesh's own, and `part` is the solid that a moved mesh fills by now. Raises MeshError or SolverError.
+    `settings` are the mesh's own, and `part` is the solid that a moved mesh fills by now.
+    Raises MeshError or SolverError.
     """
     is_richer = bezier.degree == 1 or can_raise_degree(bezier.unknowns, bezier.degree)
     degree = bezier.degree + (1 if is_richer else -1)
