@@ -1,4 +1,9 @@
-"""Bernstein tetrahedra as custom Basix elements, and the reference-cell matrices that go with them."""
+"""Bernstein tetrahedra as custom Basix elements, and the reference-cell matrices that go with them.
+
+The basis of degree p is B_α = p! / α! · λ^α, where λ are the four barycentric coordinates and α four exponents that sum
+to p. Its functions are non-negative and sum to 1. The coefficients of a function f are V⁻¹ f(ξ), where ξ are the
+equispaced nodes α / p and V_ij = B_j(ξ_i).
+"""
 
 from functools import cache
 from itertools import product
