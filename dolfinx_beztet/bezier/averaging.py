@@ -1,4 +1,7 @@
-"""Samples that several cells give at one node, replaced by their weighted mean."""
+"""Samples that several cells give at one node, replaced by their weighted mean Σ t_c v_c / Σ t_c.
+
+The sums are over the cells c at the node. v_c is a cell's sample there, and t_c its weight, `trust`.
+"""
 
 import numpy as np
 

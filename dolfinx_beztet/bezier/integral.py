@@ -48,7 +48,7 @@ def owned(vector: la.Vector) -> np.ndarray:
 
 
 def stiffness_measure(bezier: BezierMesh) -> ufl.Measure:
-    """With the stiffness's own quadrature: a mode could otherwise bend where only one of two rules looks."""
+    """With the stiffness's own quadrature: a mode could otherwise bend where only one of two rules has points."""
     degree = bezier.degree
     return ufl.dx(domain=bezier.mesh, metadata={"quadrature_degree": max(2 * degree, 3 * (degree - 1))})
 

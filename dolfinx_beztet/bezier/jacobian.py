@@ -1,6 +1,9 @@
 """Bounds on the Jacobian determinant of rational Bézier cells, from its Bernstein coefficients.
 
-A net is a cell's homogeneous control points (w x, w y, w z, w), in the element's order: (nodes, 4).
+For a cell x = X / W of degree p, J = W⁴ det(grad x) is a polynomial of degree 4 (p - 1), and lies between its least and
+its largest coefficient. The cell is valid if the weights w and J are positive. Where the lower bound is too loose to
+tell, the cell is subdivided. A net is a cell's homogeneous control points (w x, w y, w z, w), in the element's order:
+(nodes, 4).
 """
 
 from functools import cache

@@ -1,4 +1,11 @@
-"""The rational Bézier mesh: an affine DOLFINx carrier, and the true geometry as two Functions on it."""
+"""The rational Bézier mesh: an affine DOLFINx carrier, and the true geometry as two Functions on it.
+
+    x = X / W,    X = Σ w_i P_i B_i,    W = Σ w_i B_i.
+
+B_i are the Bernstein polynomials on the carrier's straight cells, P_i the control points and w_i their weights. A field
+of the same space is u = Σ c_i B_i / W with coefficients c_i, so the space holds every rigid motion exactly. A change of
+shape changes X alone.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -1,4 +1,8 @@
-"""Whether a Bézier mesh is still valid, and how far it has degraded since it was generated."""
+"""Whether a Bézier mesh is still valid, and how far it has degraded since it was generated.
+
+Validity is the bound of `jacobian`. Distortion is |F|² / (3 det(F)^(2/3)), in the Frobenius norm, where F is the linear
+map from the edges of the control net at a cell's corner as generated to those edges now.
+"""
 
 from dataclasses import dataclass
 

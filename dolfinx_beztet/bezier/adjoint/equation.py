@@ -1,4 +1,9 @@
-"""The user's own equations."""
+"""The user's own equations: find u such that R(u, y, X; v) = 0 for all test functions v.
+
+X are the weighted control points, and y the other solutions in the residual R. Newton's method finds u. For a response
+J, the adjoint λ solves (∂R/∂u)ᵀ λ = -∂J/∂u with zero Dirichlet values. Then λ·∂R/∂X is added to the shape gradient of
+J, and λ·∂R/∂y to its derivative by y.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

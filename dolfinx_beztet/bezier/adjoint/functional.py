@@ -1,4 +1,8 @@
-"""Integrals of the shape and of states, and their weighted sums."""
+"""Integrals of the shape and of states, and their weighted sums: J = c + Σ a_k I_k(u, X).
+
+I_k are scalar forms, a_k and c numbers, X the weighted control points, and u the solutions in the forms. The shape
+gradient is ∂J/∂X + (∂J/∂u) du/dX, whose second term comes from the reverse sweep of `solution`.
+"""
 
 from collections import defaultdict
 from copy import copy

@@ -1,4 +1,10 @@
-"""Functions that follow the shape and each other: solved in one sweep forwards, and differentiated in one backwards."""
+"""Functions that depend on the shape and on each other, and the adjoint method for a response J of them.
+
+Each u_k solves R_k(u_1, …, u_k, X) = 0, where X are the weighted control points. They are solved for in rising order of
+k, and their adjoints λ_k in falling order:
+
+    (∂R_k/∂u_k)ᵀ λ_k = -∂J/∂u_k - Σ_{j>k} (∂R_j/∂u_k)ᵀ λ_j,    dJ/dX = ∂J/∂X + Σ_k λ_k·∂R_k/∂X.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping

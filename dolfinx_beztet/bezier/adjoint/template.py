@@ -28,7 +28,7 @@ def pattern_of(form: ufl.Form) -> Hashable:
 
 
 class Template:
-    """An ordinary form, pulled back and written on approximations for its Functions and Constants.
+    """An ordinary form, pulled back and written on placeholders for its Functions and Constants.
 
     `integral` is that of a scalar form, or of a residual's action on `multiplier`.
     """
@@ -48,7 +48,7 @@ class Template:
         self.integral = Integral(bezier, scalar)
 
     def load(self, holders: Sequence[Any]) -> None:
-        """Give the approximations the present values of these Functions and Constants."""
+        """Give the placeholders the present values of these Functions and Constants."""
         for stand_in, holder in zip(self.stand_ins, holders, strict=True):
             values_of(stand_in)[...] = values_of(holder)
 

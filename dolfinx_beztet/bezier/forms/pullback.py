@@ -1,4 +1,12 @@
-"""Ordinary UFL, rewritten so that the carrier mesh computes it on the rational geometry."""
+"""Ordinary UFL, rewritten so that the carrier mesh computes it on the rational geometry.
+
+With the carrier's coordinates ξ, the true position x = X / W and its gradient F = ∂x/∂ξ:
+
+    grad u → (∂u/∂ξ) F⁻¹,    dx → det(F) dξ,    n ds → cof(F) N dS,    dl → |F t| dL.
+
+n, ds and dl are the true normal, area and length; N, dS and dL are the carrier's, and t is its unit tangent. A
+Bernstein field f of at least the mesh's degree becomes f / W.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -82,7 +90,7 @@ class GeometryMap(MultiFunction):
     def _quadrature_degree(self, integral: ufl.Integral) -> int:
         integrand = expand_derivatives(integral.integrand())
         degrees = [field.ufl_element().embedded_superdegree or 0 for field in extract_type(integrand, FormArgument)]
-        # UFL's estimate runs away on nonlinear integrands. The cap leaves room for the product of any two fields.
+        # UFL's estimate is too high for nonlinear integrands. The cap leaves room for the product of any two fields.
         estimate = min(estimate_total_polynomial_degree(integrand), 2 * max([self.degree, *degrees]) + 2)
         if self.weights is None or self.degree == 1:
             return estimate
