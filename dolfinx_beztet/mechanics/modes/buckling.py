@@ -1,4 +1,9 @@
-"""Linear buckling: the factors on a load case at which the part loses its stiffness."""
+"""Linear buckling: the least positive factors λ with (K + K_p + λ K_σ) x = 0.
+
+K is the stiffness, K_σ the geometric stiffness of the load case, K_p that of a preload or zero, and x the mode. It is
+solved for the largest μ = 1 / λ of -K_σ x = μ (K + K_p) x. A mode with x·(K + K_p) x = 1 counts only if G ∫ |grad x|²
+exceeds 2, for the shear modulus G: the others are instabilities of the material, not of the structure.
+"""
 
 from collections.abc import Sequence
 
@@ -19,20 +24,20 @@ from dolfinx_beztet.mechanics.problems.stiffness import Stiffness
 from dolfinx_beztet.statement.cases import UNNAMED
 
 _WATCHED = 5  # modes above the wanted one: thin walls have many at nearly one factor
-_WATCHED_SCREENED = 1  # a screening steers nothing, and only a twin of its mode matters to it
+_WATCHED_SCREENED = 1  # a screening needs no gradient, and only a repeated factor matters to it
 # A structure buckles by turning its material. A mode whose gradient is not even twice its strain, in energy, is the
 # material itself giving way, at a stress near the shear modulus: the model has those at singular points and poor cells.
 _LEAST_TURNING = 2.0
 _MOST_SKIPPED = 12  # of those modes, before the search settles for a bound
-_BLUNTEST = 16  # the least sharpness, at which the higher modes have the most say
-_FAR = 0.6  # of the governing eigenvalue: a mode below this has no say even then
+_BLUNTEST = 16  # the least sharpness, at which the higher modes have the most weight
+_FAR = 0.6  # of the governing eigenvalue: a mode below this has no weight even then
 # The errors, against its load case's first eigenvalue, that tell where any mode lies, and where the first does.
 _ROUGH, _ROUGH_FIRST = 0.03, 0.005
 _LEAST_SCALE = 0.1  # of the governing eigenvalue, for those errors in a load case that is far from governing
 _BELOW_FLOOR = 0.1  # of its distance from the floor, as the error of a mode beyond the ceiling, where they crowd
 _SHARE_SHOWN = 0.2  # of a mode's allowed error, as the margin within which a lower factor may be missed
 _LARGEST_FACTOR = 1e12  # where there is no stress at all
-_AMPLE_FACTOR, _AMPLE_SCREENED = 100.0, 2.0  # above any limit on the factor, and above what a screening worries about
+_AMPLE_FACTOR, _AMPLE_SCREENED = 100.0, 2.0  # above any limit on the factor, and above where a screening warns
 _LARGE_GROWTH = 0.25  # of the displacement, in the energy norm: a strut's bending grows by that at a factor of 5
 _FLUID = 0.75  # a long tube's factor under a fluid's pressure, over that under one which keeps its direction
 
@@ -93,7 +98,7 @@ class _Family(Spectrum):
         self._listed = self._list(mode)
 
     def _find_enough(self, mode: int, governing: float, accuracy: float) -> None:
-        """Look further while too few modes are structural, and one that is could still have a say."""
+        """Look further while too few modes are structural, and one that is could still have weight."""
         while True:
             self._find(mode, governing, accuracy)
             room = mode + _WATCHED + _MOST_SKIPPED - len(self._is_structural)

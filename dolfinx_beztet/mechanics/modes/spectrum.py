@@ -1,4 +1,10 @@
-"""The lowest modes of a held part against some matrix, and a response that stays smooth where they meet."""
+"""The largest eigenvalues μ of A x = μ B x, their shape gradients, and a response that is smooth where they meet.
+
+B is the stiffness with any preload. A is the mass for vibration, and minus the geometric stiffness for buckling. For a
+mode with x·B x = 1, a change of shape gives dμ = x·(dA - μ dB) x, plus terms for rigid faces and inertia relief. A
+level l is the frequency or the buckling factor of a mode. At the sharpness p, the n-th level is replaced by (Σ_{i≥n}
+l_i^-p)^(-1/p) where it is raised, and by (Σ_{i≤n} l_i^p)^(1/p) where it is lowered.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence

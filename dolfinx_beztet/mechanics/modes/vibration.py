@@ -1,4 +1,8 @@
-"""Natural frequencies, of the part at rest or under a load case."""
+"""Natural frequencies ω / 2π, of the part at rest or under a load case: (K + K_σ) x = ω² M x.
+
+K is the stiffness, K_σ what the load case adds to it, M the mass and x the mode. It is solved for the largest μ = 1 /
+ω² of M x = μ (K + K_σ) x, without the rigid motions.
+"""
 
 import numpy as np
 from dolfinx import fem

@@ -1,4 +1,8 @@
-"""What a peak is taken of: magnitudes of the fields at a sample, with their derivatives."""
+"""What a peak is taken of: magnitudes of the fields at a sample, with their derivatives.
+
+A vector u has its length |u|. A stress σ with the deviator s and the principal values σ₁ ≥ σ₂ ≥ σ₃ has von Mises' √(3
+s:s / 2), the largest tension max(σ₁, 0), Tresca's σ₁ - σ₃, and the measure that `TsaiHill` defines.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

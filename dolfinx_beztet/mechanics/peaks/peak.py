@@ -1,4 +1,8 @@
-"""The largest magnitude of a field over its samples, and a p-norm that stands in for it."""
+"""The largest magnitude of a field over its samples, max w_i s_i, and the p-norm (Σ (w_i s_i)^p)^(1/p).
+
+s_i are the magnitudes that the measure gives at all samples of all groups, w_i the samples' weights, and p is the
+sharpness. The p-norm is differentiable, is never below the maximum, and tends to it as p grows.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

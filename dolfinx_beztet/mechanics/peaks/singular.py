@@ -1,4 +1,9 @@
-"""The edges at which stress has no finite limit. Needs no mesh."""
+"""The edges at which stress has no finite limit. Needs no mesh.
+
+At the distance r from such an edge, stress grows as r^(λ - 1) with λ < 1. The exponent λ is not computed. An edge
+counts if the angle through the material exceeds 190°, or 95° beside a sliding face; if a clamp or a rigid face ends at
+it; or if it is loaded or held along its line.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""Temperatures: steady conduction, given fields, and their sums. All are scalar Functions of the mesh's own space."""
+"""Temperatures: steady conduction, given fields, and their sums. All are scalar Functions of the mesh's own space.
+
+In conduction the temperature T takes its given values, and for all v that vanish where it is given
+
+    ∫ k grad T·grad v dx + ∫ h (T - T_a) v ds = ∫ q v ds.
+
+k is the conductivity, h a film coefficient, T_a its ambient temperature, and q a heat flux into the part.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,9 @@
-"""The mass of a part, and what a load case adds to its stiffness."""
+"""The mass M of a part, and the stiffness K_σ that a load case adds. For displacements u and v:
+
+    v·M u = ∫ u·v dm,    v·K_σ u = ∫ (grad u σ) : grad v dx - ∫ (ω × u)·(ω × v) dm.
+
+m is all mass, attached masses too, σ is the load case's stress, and ω its spin. K_σ also has the terms of `arms`.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property

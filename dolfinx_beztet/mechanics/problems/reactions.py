@@ -1,4 +1,9 @@
-"""What each support exerts on the part. Resultants are work on the six motions of `rigid`."""
+"""What each support exerts on the part. Resultants are work on the six motions of `rigid`.
+
+The constraint forces are r = K u - f, for the stiffness K, the displacement u and the load f. Of those at a node,
+support s takes H_s H⁺ r, where H_s projects on its held directions, H is the sum over the supports, and ⁺ is the
+pseudo-inverse. A mount of stiffness matrix K_s exerts -K_s u, and inertia relief the force of inertia.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,12 @@
-"""A held, loaded and heated part on one mesh: its load cases, their fields and their reactions."""
+"""A held, loaded and heated part on one mesh: its load cases, their fields and their reactions.
+
+In each basic load case, the displacement u takes the supports' values, and for all v that vanish in held directions
+
+    ∫ σ(ε(u), T) : ε(v) dx + m(u, v) = l(v).
+
+σ is the law's stress, ε the small strain, T the temperature above the unstrained one, m the mounts' bilinear form and l
+the work of the loads. A combination is a weighted sum of basic cases.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce

@@ -1,4 +1,11 @@
-"""The stiffness of a part with its supports, its rigid faces and its inertia relief."""
+"""The stiffness K of a part with its supports, its rigid faces and its inertia relief.
+
+    v·K u = ∫ ε(v) : C : ε(u) dx + m(u, v).
+
+ε is the small strain, C the law's elasticity tensor and m the mounts' bilinear form. A solve for the load f finds the
+admissible u with v·(K u - f) = 0 for all admissible v. A displacement is admissible if it vanishes in held directions,
+moves each rigid face as a body, and is orthogonal in mass to the rigid motions that the supports leave.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -1,4 +1,10 @@
-"""Each kind of load, mount and mass as terms of the weak form."""
+"""Each kind of load, mount and mass as terms of the weak form, in the displacement u and the test function v.
+
+A traction t gives ∫ t·v, with t = -p n for a pressure p and the outward normal n, and t = f / A for a force f on faces
+or edges of size A. An acceleration a gives ∫ a·v dm over all mass m. It is gravity, or ω × (r × ω) for the spin ω and
+the position r from its axis. A mount of stiffness k gives (k / A) ∫ (H u)·v, where H projects on the held directions. A
+moment, a force at a point and a bearing load are each a `ResultantTerm`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

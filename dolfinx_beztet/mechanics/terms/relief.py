@@ -1,4 +1,10 @@
-"""Inertia relief: the part accelerates in the rigid motions that its supports leave, and that balances the loads."""
+"""Inertia relief: the part accelerates in the rigid motions that its supports leave, and that balances the loads.
+
+    K u = f - M R a,    a = (Rᵀ M R)⁻¹ Rᵀ f,    Rᵀ M u = 0.
+
+K is the stiffness, M the mass, f the load and u the displacement. The columns of R are the free rigid motions, and a
+are their accelerations.
+"""
 
 from collections.abc import Sequence
 

@@ -1,7 +1,7 @@
-"""Rigid motions of the whole part and of its rigid faces.
+"""Rigid motions of the whole part and of its rigid faces: u(x) = t + θ × (x - c).
 
-A motion is six numbers: a translation, and a rotation about the centre of the part's box times the box's diagonal.
-Vectors hold the owned coefficients.
+t is the translation, θ the small rotation and c the centre of the part's box. A motion is the six numbers (t, D θ),
+where D is the box's diagonal. Vectors hold the owned coefficients.
 """
 
 from collections.abc import Collection, Sequence

@@ -1,4 +1,9 @@
-"""Supports as directions held at each control point, and the rigid motions that they leave."""
+"""Supports as directions held at each control point, and the rigid motions that they leave.
+
+Each support s at a node asks for H_s (u - d_s) = 0, where H_s projects on its held directions and d_s is its imposed
+displacement. The displacement is then u = (Σ H_s)⁺ Σ H_s d_s, plus any vector in the null space of Σ H_s; ⁺ is the
+pseudo-inverse. A rigid motion is free if it has no part along a held direction at sample points of the supports.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 
