@@ -1,4 +1,8 @@
-"""Solves for a residual of which nothing is known: Newton's method, and its adjoint."""
+"""Newton's method for a residual R(u) = 0, and the adjoint solve with its Jacobian J = ∂R/∂u.
+
+PETSc's SNES repeats J δ = -R(u) and steps along δ. The adjoint λ solves Jᵀ λ = b for a given b, with zero Dirichlet
+values, by iterative refinement. J need not be symmetric or definite.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

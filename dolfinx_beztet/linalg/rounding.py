@@ -1,6 +1,7 @@
-"""When rounding spoils a solution.
+"""The relative rounding error of the energy x·K x, estimated as ε x·D x / x·K x.
 
-A displacement's energy is a small difference of large terms if it is far below what the diagonal alone would give it.
+K is the matrix, D its diagonal, x a solution and ε = 1e-16. Where x·K x is far below x·D x, it is a small difference of
+large terms.
 """
 
 import numpy as np

@@ -14,7 +14,7 @@ from dolfinx_beztet.core.errors import SolverError
 from dolfinx_beztet.core.parallel import total
 from dolfinx_beztet.linalg.eigen.pencil import Pencil
 
-# The last residual's norm. Only a mode on which the random load happens to do less work than this can hide.
+# The last residual's norm. Only a mode on which the random load happens to do less work than this can be missed.
 _HIDDEN = 1e-5
 
 

@@ -1,4 +1,9 @@
-"""Flexible conjugate gradients, which stop by the energy that each step takes out of the error."""
+"""Flexible preconditioned conjugate gradients for K x = b, where K is symmetric and positive definite.
+
+A step along the direction d at the residual r lowers the error's energy e·K e by (d·r)² / d·K d, its gain. The energy
+that remains is estimated by continuing the gains as a geometric series. The iteration stops when that is at most the
+tolerance squared times x·K x.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,5 +45,5 @@ class ConjugateGradients:
 def remaining_error(gains: list[float]) -> float:
     """The energy of the error, if the gains of the steps go on falling as they have."""
     ratio = min((gains[-1] / gains[0]) ** (1 / len(gains)), 0.99) if gains[0] else 0
-    # Slow convergence is uneven, so the longer it has taken, the more of the last steps have a say.
+    # Slow convergence is uneven, so the longer it has taken, the more of the last steps count.
     return max(gains[-1 - len(gains) // 30 :]) * ratio / (1 - ratio)

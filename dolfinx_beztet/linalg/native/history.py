@@ -1,4 +1,8 @@
-"""Earlier solutions as a space to start the next solve from."""
+"""The first guess for K x = b, by Galerkin projection on earlier solutions: x = V (Vᵀ K V)⁺ Vᵀ b.
+
+The columns of V are the caller's guess and the changes that the latest solves made to theirs; ⁺ is the pseudo-inverse.
+Of all vectors in their span, x has the least error in the energy norm.
+"""
 
 import numpy as np
 

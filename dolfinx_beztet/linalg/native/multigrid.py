@@ -1,4 +1,9 @@
-"""Two-level p-multigrid: block Gauss-Seidel at the full degree, around a solve at degree 1."""
+"""Two-level p-multigrid, as an approximate inverse of the matrix K.
+
+A cycle is two forward sweeps of block Gauss-Seidel at the full degree, the correction P (Pᵀ K P)⁻¹ Pᵀ r of the residual
+r, and two backward sweeps. P takes the values of a field of degree 1 at the vertices to its coefficients at the full
+degree. Pᵀ K P is factorised, or if large left to algebraic multigrid. The sweeps are in single precision.
+"""
 
 import numpy as np
 from dolfinx import common, la

@@ -1,4 +1,9 @@
-"""The linear system by our own loops: conjugate gradients around multigrid, started from earlier solutions."""
+"""P K P x = P b by our own loops: conjugate gradients with multigrid, started from earlier solutions.
+
+K is the symmetric matrix, b the load, and P the projector on the free directions, on which K is positive definite. A
+solution is accepted once the iteration has converged and its true residual r has r·D⁻¹ r ≤ (30 τ)² x·K x, up to
+rounding. D is the diagonal of K, and τ the tolerance.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
