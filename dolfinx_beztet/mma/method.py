@@ -1,4 +1,10 @@
-"""The method of moving asymptotes, driven step by step by its caller."""
+"""The method of moving asymptotes, driven step by step by its caller: minimise f₀(x) with fᵢ(x) ≤ 0, within bounds.
+
+Each iteration minimises a convex `approximation` of the functions within a move limit. Plain MMA accepts every trial,
+and moves the asymptotes by whether successive steps agree in sign. The conservative variant fits the curvature to
+earlier steps, and accepts a trial if the merit f₀ + Σ ρᵢ max(fᵢ, 0) falls by 1% of the predicted fall, where ρᵢ are
+penalty factors. Otherwise it raises the curvature and shortens the step.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -161,7 +167,7 @@ class MMA:
         """An exact penalty function.
 
         The model of a sharp minimum sees only the one place that holds it, so its multiplier can be far too low. A
-        price that dropped with it would let the steps circle; so none drops below what a broad constraint would need.
+        penalty that fell with it would let the steps cycle; so none falls below what a broad constraint would need.
         """
         now = self._now
         slopes = np.abs(now.gradients).sum(axis=1) + 1e-12

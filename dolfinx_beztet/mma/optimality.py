@@ -1,4 +1,9 @@
-"""How far a point is from the Karush-Kuhn-Tucker conditions."""
+"""How far a point x in the unit box is from the Karush-Kuhn-Tucker conditions of minimising f₀ with fᵢ ≤ 0.
+
+Each function is divided by the 1-norm of its gradient gᵢ. The residual is the larger of max fᵢ and the largest decrease
+-g₀·d over the steps d that stay in the box and have min(fᵢ, 0) + gᵢ·d ≤ 0. That linear programme is evaluated by its
+dual.
+"""
 
 import numpy as np
 

@@ -1,4 +1,9 @@
-"""Minimising a convex approximation, by a primal-dual interior-point method."""
+"""The step s within bounds that minimises f₀(s) + Σ (c yᵢ + d yᵢ² / 2), subject to fᵢ(s) ≤ yᵢ and yᵢ ≥ 0.
+
+fᵢ are the convex approximations. The violations yᵢ make the problem always feasible, at the penalties c and d. A
+primal-dual interior-point method solves it: Newton's method on the optimality conditions, with the product of each gap
+and its multiplier set to a barrier parameter that falls towards zero.
+"""
 
 import numpy as np
 
