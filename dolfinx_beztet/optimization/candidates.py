@@ -1,4 +1,9 @@
-"""The designs of a run that may yet prove its best. A better mesh can show that one breaks its limits after all."""
+"""The designs of a run that may yet prove its best. A better mesh can show that one breaks its limits after all.
+
+A design's violation v is its largest excess over a limit. Designs are ordered by max(v, FEASIBILITY), and then by the
+objective. One is kept only if v ≤ -m for a margin m that no better design meets. Those whose excesses are inferred from
+an earlier mesh are compared only with each other.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +12,7 @@ import numpy as np
 
 from dolfinx_beztet.assessment import FEASIBILITY
 
-# Shares of the limits. The best design with at least each of these to spare stays in reserve.
+# Shares of the limits. The best design with at least each of these to spare is kept.
 _MARGINS = (0.01, 0.03, 0.1, 0.2, 0.4)
 
 

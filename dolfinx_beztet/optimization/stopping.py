@@ -1,4 +1,10 @@
-"""When a run ends, and under which status."""
+"""When a run ends, and under which status.
+
+A change Δf of the objective f is small if |Δf| < τ |f|, for the tolerance τ. A feasible design at the final sharpness
+has converged after 3 small changes in a row, if its KKT residual is at most max(√τ, 1e-3). The paper's rule asks only
+for a feasible design and one |Δf| < τ |f₀|, with the initial objective f₀. A run stalls after 10 small changes in a row
+that do not lower the residual, or the violation of an infeasible design, by a fifth.
+"""
 
 from dolfinx_beztet.assessment import FEASIBILITY
 from dolfinx_beztet.optimization.problem import Problem

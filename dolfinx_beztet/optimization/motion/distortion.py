@@ -1,4 +1,9 @@
-"""The distortion of the mesh's cells as a response, so that an optimiser can slide along its limit."""
+"""The distortion of the mesh's cells as a response, so that an optimiser can constrain it.
+
+At each corner of each cell it is d = |F|² / (3 det(F)^(2/3)) - 1, in the Frobenius norm. F is the linear map from the
+edges of the control net there as generated to those edges now. d is 0 for a rotation or a uniform scaling, and grows
+without limit as the corner flattens. The value is max d, and its smooth form (Σ d⁸)^(1/8).
+"""
 
 import numpy as np
 from dolfinx import fem, la

@@ -1,4 +1,13 @@
-"""Pseudo-elastic mesh motion: from design variables to control points, with the transpose of its derivative."""
+"""Pseudo-elastic mesh motion: from design variables to control points, with the transpose of its derivative.
+
+The displacement u from the anchored shape is given at the nodes that the design moves. Other boundary nodes may only
+slide in directions that leave their faces and edges unchanged. For all v that are free in that way,
+
+    Σ_cells ∫ σ(u) : ε(v) dξ = 0.
+
+ε is the small strain on the anchored shape, and σ its isotropic stress at a Young's modulus of 1. ξ are the reference
+cell's coordinates, so a cell's stiffness is inversely proportional to its volume.
+"""
 
 from collections.abc import Iterable
 from functools import partial

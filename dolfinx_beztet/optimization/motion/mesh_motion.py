@@ -1,4 +1,8 @@
-"""The mesh follows the design: a map from design variables to control points, with its derivative's transpose."""
+"""The map from design variables z to the mesh's weighted control points X, with its derivative's transpose.
+
+X(z) = Φ(E(z), z), where E is the pseudo-elastic motion of `elastic` and Φ the design's map of space, interpolated at
+the nodes. Either may be absent. The gradient of a response J is dJ/dz = (dX/dz)ᵀ dJ/dX.
+"""
 
 from collections.abc import Iterable
 
