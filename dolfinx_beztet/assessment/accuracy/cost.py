@@ -1,4 +1,8 @@
-"""What a second analysis may cost. Only counts decide, never a clock, so that a run repeats."""
+"""What a second analysis may cost. Only counts decide, never a clock, so that a run repeats.
+
+The memory for n unknowns at degree p is taken as 4500 n max((p / 3)^1.5, 1/2) bytes, and 2.4 times that where flat
+cells make the solver factorise. The same cells at the next degree have ((p + 5/4) / (p + 1/4))³ n unknowns.
+"""
 
 DEFAULT_MEMORY = 4e9  # bytes, for a mesh that nobody has asked for
 _BYTES_PER_UNKNOWN = 4500  # at degree 3; a matrix row grows with the degree

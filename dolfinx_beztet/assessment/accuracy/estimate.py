@@ -1,4 +1,10 @@
-"""The error of each reading, from a second analysis. docs/method/accuracy.md has what the factors rest on."""
+"""The error of each reading r, from a second analysis at the degree above or below.
+
+With Δ the richer analysis' value less the poorer one's, the error is g = a Δ. For a peak stress, b s r₊ is added with
+the sign of Δ, where r₊ is the richer value and s its scatter among the cells at the peak. The relative error is |g| /
+max(|r|, |r + g|, the reading's floor), but no less than the reading's noise or the uncertainty at singular places. The
+factors a and b are empirical: docs/method/accuracy.md has what they rest on.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,8 @@
-"""Where a peak lies on its mesh, and how well the cells there agree on it."""
+"""Where a peak lies on its mesh, and how well the cells there agree on it.
+
+A hot spot is a cell's highest sample, if that reaches 90% of the peak. The scatter is 1 - mean(s) / max(s), where s are
+the unaveraged values of the cells that meet at the peak.
+"""
 
 from dataclasses import dataclass
 
