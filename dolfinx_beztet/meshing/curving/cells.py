@@ -1,4 +1,11 @@
-"""Reconstruction: rational control points and weights that bring a straight-sided mesh onto the CAD faces."""
+"""Reconstruction: rational control points and weights that bring a straight-sided mesh onto the CAD faces.
+
+A boundary edge starts as the conic through its ends and the projection of its middle, with the middle weight cos(θ /
+2), where θ is the angle by which the CAD tangent or normal turns along it. The nodes x_j inside boundary edges and
+facets are then projected on the CAD entity, and the homogeneous control points solve Σ_i (w_i P_i, w_i) B_i(ξ_j) = W_j
+(x_j, 1). B_i are the Bernstein polynomials, ξ_j the reference nodes, and W_j the denominator there before the
+projection. The other control points follow by `blending_matrix`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

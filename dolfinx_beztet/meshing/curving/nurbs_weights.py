@@ -1,4 +1,8 @@
-"""The paper's weights: those of the NURBS faces on the boundary, and a harmonic function of them inside."""
+"""The paper's weights: those of the NURBS faces on the boundary, and a harmonic function of them inside.
+
+The denominator W interpolates that of each curved face, and solves ΔW = 0 on the straight-sided cells, with no flux
+through planar faces. The numerator X then interpolates W x at the nodes x, which so stay where they are.
+"""
 
 import basix
 import numpy as np
@@ -27,7 +31,7 @@ def with_nurbs_weights(mesh: CurvedMesh, part: Part) -> CurvedMesh:
     triangle_nodes = mesh.nodes(mesh.linear.triangles)
     on_faces = group_rows(mesh.linear.triangle_faces)
     curved = [face for face in part.faces if face.plane is None]
-    # On an edge that two faces share, the one whose weights vary more has the last word.
+    # On an edge that two faces share, the one whose weights vary more takes precedence.
     for face in sorted(curved, key=lambda face: np.ptp(face.nurbs.weights) if face.nurbs else 0):
         own = np.unique(triangle_nodes[on_faces[face.number]])
         given[own] = True

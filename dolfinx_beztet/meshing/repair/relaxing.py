@@ -1,7 +1,11 @@
-"""Untangling: the least movement of vertices and bending of edges that gives poor cells a healthy Jacobian.
+"""Untangling: small movements of vertices and bending of edges that raise the Jacobian of poor cells.
 
-The movement is piecewise quadratic, so that it costs no order of convergence. Its handles are the nodes of degree 2:
-one shifts each vertex, and one bows each edge.
+The shortfall at a sample of a cell is r = max(a J̄ - J, 0) / J₀, where J = det(grad x), J̄ is its mean, J₀ its initial
+size and a the cell's aim. Each Gauss-Newton step d minimises |r - G d|² + λ |d / h|², where G is the derivative of (J -
+a J̄) / J₀ where r > 0, λ the damping and h the local cell size. `_Demands` adds two more rows for each cell.
+
+The movement is piecewise quadratic, so that it costs no order of convergence. Its unknowns, the handles, are the nodes
+of degree 2: one shifts each vertex, and one bends each edge.
 """
 
 from functools import cache
@@ -19,7 +23,7 @@ from dolfinx_beztet.meshing.curving.cells import CurvedMesh
 
 _STEPS = 30  # what is still poor after these is split instead
 _HALVINGS = 4  # of a step that gains nothing, before its patch is given up
-_DAMPING = 0.3  # the price of moving a handle by a cell's size: it keeps steps where the linearisation holds
+_DAMPING = 0.3  # the penalty on moving a handle by a cell's size: it keeps steps where the linearisation holds
 _SETTLED = 0.1  # a shortfall of this share of the aim is close enough
 
 
@@ -95,7 +99,7 @@ class _Demands:
     """What is asked of each cell, in units of its Jacobian at the start.
 
     det(grad x) reaches the cell's aim, times its mean, at each point of a lattice; with straight sides it reaches a
-    third of that; and the mean does not dwindle.
+    third of that; and the mean does not shrink.
     """
 
     def __init__(self, mesh: CurvedMesh, aims: np.ndarray) -> None:

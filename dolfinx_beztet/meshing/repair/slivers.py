@@ -1,7 +1,9 @@
 """Cells whose four corners lie in one plane and all on the boundary, so that Gmsh can move none of them.
 
-They arise across a wall whose sides are mirror images, and as caps on a fillet. Their stresses are wild, they slow the
-solver, and the least motion turns them over.
+They arise across a wall whose sides are mirror images, and as caps on a fillet. Their stresses are inaccurate, they
+slow the solver, and the least motion inverts them. A cell's shape is q = 6 √2 V / l³, for its volume V and its root
+mean square edge l: 1 if it is regular. An inner edge of a sliver is split at the point that maximises the least q
+around it, among points on the sliver's normal through the edge's middle.
 """
 
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Points on a part's curved faces and edges, and the cell sizes that their curvature calls for."""
+"""Points on a part's curved faces and edges, and the cell sizes h = θ R that their curvature calls for.
+
+θ is the angle by which a cell may turn. R is a face's smaller principal radius of curvature, or on an edge the radius
+of the circle through three successive points.
+"""
 
 from math import ceil, pi
 

@@ -1,4 +1,11 @@
-"""How large the cells should be: one size for the part, and smaller ones that grow away from seed points."""
+"""How large the cells should be: one size for the part, and smaller ones that grow away from seed points.
+
+    h(x) = min(H, min_i (h_i + g |x - x_i|)),
+
+and no more than the size of any box that holds x. H is the part's size, x_i are the seeds, h_i their sizes, and g is
+the growth. The number of cells is estimated without meshing, so that the smallest seeds can be enlarged to keep a
+budget.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -138,7 +145,7 @@ def _region_seeds(part: Part, region: Region, size: float) -> np.ndarray:
 
 
 def _feature_seeds(part: Part, size: float, curvature: float | None, detail: float = 1.0) -> tuple[np.ndarray, float]:
-    """Seeds for curvature and short edges, and their growth. To keep the budget, the smallest give way first."""
+    """Seeds for curvature and short edges, and their growth. To keep the budget, the smallest grow first."""
     if curvature == 0:
         return np.empty((0, 4)), _GENTLE
     angle = 2 * pi / (curvature or detail * _CELLS_PER_TURN)
@@ -190,7 +197,7 @@ def _seed_counts(seeds: np.ndarray, size: float, growth: float) -> np.ndarray:
 
 
 def _thin(seeds: np.ndarray, size: float) -> np.ndarray:
-    """Seeds with their sizes rounded to a ladder, and only one of a size in each box of that size."""
+    """Seeds with their sizes rounded to a geometric series, and only one of a size in each box of that size."""
     rungs = np.rint(np.log(np.clip(seeds[:, 3] / size, 1e-6, 1)) / np.log(_STEP))
     seeds = np.column_stack([seeds[:, :3], size * _STEP**rungs])[rungs > 0]
     # The odd shift keeps round coordinates clear of the boxes' walls, where rounding would decide.
