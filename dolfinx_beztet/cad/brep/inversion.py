@@ -1,4 +1,9 @@
-"""Point inversion: the parameters of the nearest point on a curve or a surface, for many points at once."""
+"""Point inversion: the parameters u that minimise |S(u) - p|² on a curve or a surface S, for many points p at once.
+
+Where the geometry has no projection of its own, projected Newton steps solve S'(u)ᵀ (S(u) - p) = 0 within the limits of
+u, from a guess or the nearest point of a grid. They are Gauss-Newton steps near the geometry, and where the Hessian is
+not positive definite. A search that may have ended in a local minimum is repeated from other starts.
+"""
 
 from functools import cached_property
 
@@ -151,7 +156,7 @@ class Inverter:
             found[taken], offsets[taken], slopes[taken] = trial[better], trial_offsets[better], trial_slopes[better]
             distance[taken] = trial_distance[better]
             damping[active] = np.where(better, np.minimum(1, 4 * damping[active]), damping[active] / 4)
-        # What still moves after so many steps is creeping along a valley of equal distances, or is lost.
+        # What still moves after so many steps is on a curve of equal distances, or does not converge.
         converged = np.ones(len(points), dtype=bool)
         step = damping[active, None] * self._newton_step(found[active], offsets[active], slopes[active])
         converged[active] = np.linalg.norm(np.einsum("kd,kdn->kn", step, slopes[active]), axis=1) < max(

@@ -1,4 +1,9 @@
-"""Gauss rules on trimmed faces. OpenCASCADE's own integration steps over knots, and errs by up to 1e-5."""
+"""Gauss rules on trimmed faces, by Green's theorem: ∬ f du dv = ∮ F dv, with F(u, v) = ∫ f(s, v) ds from u₀ to u.
+
+(u, v) are the face's parameters, u₀ is the lowest u, and the outline runs with the face on its left. Both integrals use
+Gauss-Legendre rules on pieces that end at the knots. OpenCASCADE's own integration ignores knots, and errs by up to
+1e-5.
+"""
 
 from functools import cache
 

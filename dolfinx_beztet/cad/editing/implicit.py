@@ -1,7 +1,9 @@
-"""The surfaces of all faces as signed distances, each in a pose.
+"""The surfaces of all faces as signed distances, each in a pose: φ(x) = φ₀(Rᵀ (x - o - t)) - d.
 
-A pose is eight numbers: a shift, a small turn, an offset along the normal, and a spread of a torus from its axis.
-All functions of poses and points take complex numbers too, which gives their exact derivatives.
+φ₀ is the distance from the surface as read, positive outside, with its argument counted from the face's origin o. A
+pose is eight numbers: the shift t, a turn that gives the rotation R, the offset d along the normal, and a spread that
+adds to a torus's major radius in φ₀. All functions of poses and points take complex numbers too, which gives their
+exact derivatives by a complex step.
 """
 
 from collections.abc import Callable

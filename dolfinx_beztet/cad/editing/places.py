@@ -1,4 +1,10 @@
-"""Where points of vertices, edges and faces lie once the surfaces have new poses."""
+"""Where points of vertices, edges and faces lie once the surfaces have new poses.
+
+Each point x solves m(x) = m₀. The conditions m are its signed distances from its surfaces and, where two are tangent,
+the difference of their normals or spines. m₀ are their initial values, so a file's small gaps are kept. A Gauss-Newton
+step subtracts (GᵀG + R)⁻¹ (Gᵀ (m - m₀) + R (x - g)), where G is the gradient of m, and R holds x at the guess g in the
+directions that m leaves open.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

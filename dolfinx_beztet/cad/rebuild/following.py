@@ -1,4 +1,8 @@
-"""Edges that slide over their neighbours, until they lie on surfaces that differ a little from their faces'."""
+"""Edges that slide over their neighbours, until they lie on surfaces that differ a little from their faces'.
+
+A point x of an edge moves by Newton steps P n ((q - x)·n) / (n·P n). q is the nearest point of the new surface, n the
+normal there, and P the projector on the directions that keep x on the neighbouring face.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

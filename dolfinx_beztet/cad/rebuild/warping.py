@@ -1,4 +1,9 @@
-"""The solid that a smooth map of space makes of a part."""
+"""The solid that a smooth map of space, x → x + d(x), makes of a part.
+
+Each bent face S(u, v) becomes a least-squares spline for S + d(S), and each moved edge C(t) an interpolating spline for
+C + d(C), both in their own parameters. The topology stays, and so does the exact geometry of what does not move. An
+edge's tolerance covers its sampled distance from its new faces.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,10 @@
-"""A spline with few knots for a face that a map of space has bent, by least squares over the trimmed face alone."""
+"""A spline with few knots for a face that a map of space has bent, by least squares over the trimmed face alone.
+
+The poles c of the bicubic spline S minimise Σ |S(u_k) - y_k|² + λ (c - c₀)·R (c - c₀). u_k are samples of the face's
+parameters, y_k the mapped points, c₀ the poles that interpolate the unmoved face, R the squares of the net's second
+differences, and λ a small weight. Along smooth joins the first derivatives are fitted too. Spans whose error exceeds
+the tolerance are halved, and the fit is repeated.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

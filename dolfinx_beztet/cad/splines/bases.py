@@ -1,4 +1,9 @@
-"""B-spline bases as sparse matrices."""
+"""B-spline bases as sparse matrices, with a row for each point and a column for each function.
+
+N_i(t) are the B-splines of a knot vector. A surface's functions are N_i(u) N_j(v), or with the weights w_ij the
+rational w_ij N_i N_j / Σ w_kl N_k N_l. Interpolation is at the Greville abscissae: for degree p, the means of the p
+inner knots of each function.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -60,7 +65,7 @@ class KnotVector:
         return np.interp(np.arange(spans * count + 1) / count, np.arange(spans + 1), self.breaks)
 
     def local(self, x: np.ndarray, order: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """The numbers and the derivatives, each (k, degree + 1), of the functions that live at each parameter."""
+        """The numbers and the derivatives, each (k, degree + 1), of the functions that are non-zero at each point."""
         width = self.degree + 1
         last = np.clip(np.searchsorted(self.knots, x, "right") - 1, self.degree, self.size - 1)
         numbers = last[:, None] + np.arange(-self.degree, 1)
@@ -111,7 +116,7 @@ class SplineSpace:
         return transform([axis.interpolation for axis in self.axes], values)
 
     def local(self, uv: np.ndarray, orders: tuple[int, int] = (0, 0)) -> tuple[np.ndarray, np.ndarray]:
-        """As `Axis.local`. Rational functions have first derivatives only."""
+        """As `KnotVector.local`. Rational functions have first derivatives only."""
         numbers, values = self._polynomials(uv, orders)
         if self.weights is None:
             return numbers, values

@@ -1,4 +1,9 @@
-"""Splines for the moved surfaces and edges. Each is linear in the displacement, so it is fitted once."""
+"""Splines for the moved surfaces and edges. Each is linear in the displacement, so it is fitted once.
+
+The poles c for a function f solve Σ_i N_i(t_j) c_i = f(t_j), where N_i are the B-splines and t_j their Greville
+abscissae. The worst spans are halved until the error between those meets the tolerance. A surface's splines contain
+those of its displacement, whose control points are so added to the poles exactly, by refinement.
+"""
 
 from collections.abc import Callable
 
