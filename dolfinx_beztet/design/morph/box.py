@@ -60,7 +60,7 @@ class SplineBox:
         (i, a), (j, b), (k, c) = (axis.local(x) for axis, x in zip(self.axes, self.places(points), strict=True))
         _, rows, layers = self.shape
         width = a.shape[1] * b.shape[1] * c.shape[1]
-        # The functions that live at a point always lie alike around the first of them.
+        # The functions that are non-zero at a point always lie alike around the first of them.
         around = np.indices([a.shape[1], b.shape[1], c.shape[1]]).reshape(3, -1).T @ [rows * layers, layers, 1]
         first = (i[:, :1] * rows + j[:, :1]) * layers + k[:, :1]
         values = (a[:, :, None] * b[:, None])[..., None] * c[:, None, None]

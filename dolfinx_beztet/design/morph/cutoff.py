@@ -1,6 +1,9 @@
 """The factor on the displacement that takes it smoothly to nothing at kept faces, or to a slide within them.
 
-It rests on a smoothed distance that knows nothing of any mesh, so a remesh does not change the design.
+Each hold has the ramp r = t³ (10 - 15 t + 6 t²), where t is the distance beyond its margin over the width, clipped to
+[0, 1]. The factor is the product of the ramps of kept faces, times (I + Σ H (1 - r) / r)⁻¹ over the sliding ones, where
+H projects on the held directions. The distance is smoothed on a grid of its own, so a remesh does not change the
+design.
 """
 
 from collections.abc import Callable, Sequence

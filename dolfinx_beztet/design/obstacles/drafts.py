@@ -1,4 +1,8 @@
-"""Faces that must leave a mould keep their draft."""
+"""Faces that must leave a mould keep their draft: n·p ≥ min(sin α, n₀·p) at sample points.
+
+n is the outward normal and n₀ the initial one. p is the direction in which the point's half of the mould is pulled, and
+α the draft angle.
+"""
 
 from collections.abc import Collection, Mapping
 

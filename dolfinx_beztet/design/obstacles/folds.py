@@ -1,4 +1,8 @@
-"""No piece of a design face may shrink towards a fold."""
+"""No piece of a design face may shrink towards a fold: det(I + E) ≥ squeeze / 2 at sample points.
+
+E is the 2 x 2 gradient of the displacement within the initial tangent plane, so the determinant is the ratio of
+projected areas. A piece that is reversed in both directions has a positive determinant, and is measured by the trace.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -21,7 +21,7 @@ _LISTED_FACES = 8
 class Obstacle(ABC):
     """Heights that should not rise above 0, measured so that up to 1 does no harm.
 
-    `patches` labels each height; those with one label rise and fall together, so the highest speaks for them.
+    `patches` labels each height; those with one label rise and fall together, so only the highest is needed.
     A height that is too high already may stay so, unless the obstacle `is_restored`: then the steps bring it down.
     """
 
