@@ -1,4 +1,9 @@
-"""Fatigue under a cycle between two load cases, by Goodman's line."""
+"""Fatigue under a cycle between two load cases, by Goodman's line: the usage is |σ_a| / S_e + φ |σ_m| / S_u.
+
+σ_a and σ_m are half the difference and half the sum of the two stresses, and |·| is von Mises' measure. S_e is the
+endurance limit and S_u the ultimate strength. φ = 1 - 3 t² - 2 t³ takes out a compressive mean, where t is tr(σ_m) /
+|σ_m|, clipped to [-1, 0].
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

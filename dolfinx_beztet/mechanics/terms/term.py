@@ -1,4 +1,9 @@
-"""The terms of elasticity's weak form. Each knows how its own coefficients depend on the shape."""
+"""The terms of elasticity's weak form, each with its shape gradient, through its own coefficients too.
+
+A term is an integral I of a linear or bilinear integrand. Spread over a site of size A it is I / A, with the derivative
+(dI - I dA / A) / A. A resultant is the traction t = D r, where D is a given distribution and r the rigid motion for
+which ∫ t·s equals the work of the given force and moment on each rigid motion s.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
