@@ -1,4 +1,8 @@
-"""Conjugate gradients for several loads at once. They share their search directions, and each pass over the matrix."""
+"""Block conjugate gradients for K X = B, where K is symmetric and positive definite, and B has a load in each column.
+
+A step adds D (Dᵀ K D)⁺ Dᵀ R to X. R are the residuals, and the directions D are the preconditioned residuals, made
+K-orthogonal to the last step's. The pseudo-inverse ⁺ drops dependent directions. All loads share each pass over K.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

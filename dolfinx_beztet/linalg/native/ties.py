@@ -1,4 +1,9 @@
-"""Nodes that are tied together, as those of a rigid face are: they count as held, but for a few joint motions."""
+"""Nodes that are tied together, as those of a rigid face are: they count as held, but for a few joint motions.
+
+K x = b is solved in the range of the projector P + Q Qᵀ, where P projects on the free directions and the orthonormal
+columns of Q are the joint motions. The preconditioner is M + Z Zᵀ. M is that of K with the tied nodes held, and the
+columns of Z are the joint motions, extended to the free nodes with nearly least energy, with Zᵀ K Z = I.
+"""
 
 from collections.abc import Callable, Sequence
 
