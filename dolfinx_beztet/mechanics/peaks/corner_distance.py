@@ -1,4 +1,8 @@
-"""How far from a singular place stress is read: a share of the part's walls. Needs no mesh."""
+"""How far from a singular place stress is read: a share of the part's walls. Needs no mesh.
+
+The mean wall is 2 V / A, for the volume V and the area A of all faces but mirror planes. The default distance is a
+quarter of that, or less where the part has a narrow place, rounded down to the series R10 in millimetres.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field

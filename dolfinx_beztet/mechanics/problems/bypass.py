@@ -1,4 +1,8 @@
-"""Loads that go straight into a support and bypass the part. Needs no mesh."""
+"""Loads that go straight into a support and bypass the part. Needs no mesh.
+
+The bypassing share of a load is 1 - ∫ t·P t / ∫ t·t, over its faces or edges. t is its traction, and P the projector on
+the directions that the rigid supports leave free there.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

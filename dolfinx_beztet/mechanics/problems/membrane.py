@@ -1,7 +1,9 @@
-"""Whether a deflection stretches the part, as it does a plate or a beam that is held at both ends.
+"""Whether a deflection u stretches the part, as it does a plate or a beam that is held at both ends.
 
-A turn θ shortens a fibre's projection by θ² / 2, which linear theory drops. A cantilever's tip just moves in by that
-much. Where the supports or the part's own shape prevent that, a membrane stress is left, and carries some of the load.
+Linear theory drops the strain e = (grad u)ᵀ grad u / 2. The second-order displacement w relaxes it as far as the
+supports allow: ∫ σ : grad v = 0 for all admissible v, with σ = C : (ε(w) + e). C is the elasticity tensor and ε the
+small strain. The membrane stress σ that is left reduces the deflection by d, where v·K d = ∫ (grad u σ) : grad v for
+the stiffness K. The result is max |d| / max |u|.
 """
 
 import numpy as np
