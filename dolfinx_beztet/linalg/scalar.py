@@ -1,4 +1,8 @@
-"""Symmetric positive definite systems of one scalar field, such as heat conduction."""
+"""K x = b for one scalar field, as in heat conduction, with K symmetric positive definite and x = 0 at held nodes.
+
+A small system, or one of degree 1, is factorised by Cholesky's method. Any other is solved by conjugate gradients with
+a two-level p-multigrid preconditioner, and factorised if that does not converge.
+"""
 
 from collections.abc import Sequence
 
