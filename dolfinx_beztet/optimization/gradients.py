@@ -1,4 +1,9 @@
-"""Every gradient against finite differences, through the mesh motion and the state."""
+"""Every gradient against finite differences, through the mesh motion and the state.
+
+For a response J of the variables s, with the adjoint gradient g, and a random direction d, g·d is compared with (J(s +
+h d) - J(s - h d)) / (2 h) at several steps h. The order is the slope of the logarithm of the Taylor remainder |J(s ± h
+d) - J(s) ∓ h g·d| against log h, which is 2 for a right gradient.
+"""
 
 from dataclasses import dataclass
 
