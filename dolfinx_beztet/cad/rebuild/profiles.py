@@ -1,4 +1,9 @@
-"""Faces stored as the profile that a turn or an extrusion sweeps into them."""
+"""Faces stored as the profile that a turn or an extrusion sweeps into them.
+
+The surface is o + R(s) (C(w) - o) for the rotation R by the angle s about an axis through o, or C(w) + s d for an
+extrusion along d. The profile C is a spline that interpolates a line across the face, taken to the plane of profiles.
+Each edge gets a new trace in s and w, and a tolerance that covers its distance from the surface.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
