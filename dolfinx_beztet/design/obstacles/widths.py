@@ -1,4 +1,9 @@
-"""No trimmed neighbour may dwindle: its edges keep their length, and their distance across the face."""
+"""No trimmed neighbour may vanish: its edges keep their length, and their distance across the face.
+
+Each constraint is (q - p)·n ≥ squeeze · w₀, where w₀ is the initial value of the left side. Across the face, a ray from
+the point p of the outline meets it again at q, where its outward normal is n. Along a straight edge, p and q are the
+ends of a segment, and n is its direction. With n held, the constraints are linear in the control points.
+"""
 
 import numpy as np
 from scipy import sparse
