@@ -1,4 +1,8 @@
-"""The cells that hold physical points, and the values of a Function there."""
+"""The cells that hold physical points, and the values of a Function there.
+
+For a point p, Newton's method solves x(ξ) = p in each cell whose bounding sphere is near, where x is the cell's
+rational map and the reference point ξ is kept within the cell. The cells with the least |x(ξ) - p| hold the point.
+"""
 
 from dataclasses import dataclass
 
