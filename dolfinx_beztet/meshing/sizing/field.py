@@ -1,6 +1,6 @@
 """How large the cells should be: one size for the part, and smaller ones that grow away from seed points.
 
-    h(x) = min(H, min_i (h_i + g |x - x_i|)),
+    h(x) = min(H, min_i (h_i + g max(|x - x_i| - 0.7 h_i, 0))),
 
 and no more than the size of any box that holds x. H is the part's size, x_i are the seeds, h_i their sizes, and g is
 the growth. The number of cells is estimated without meshing, so that the smallest seeds can be enlarged to keep a
