@@ -90,6 +90,9 @@ def analyze(
         missed = {name: error for name, error in analysis.estimate.above(target or 1).items() if name in names}
         if target is None or not missed:
             return analysis
+        if all(analysis.readings[name].corners.doubt > target for name in missed):
+            cause = "the cells at a singular place stay too large. Round it off, or give mesh.local a size there."
+            return _short_of(target, analysis, missed, cause)
         finer = next((each for each in _steps(analysis, missed, target) if _fits(analysis, each, memory)), None)
         if finer is None:
             cause = f"a finer mesh would take over {memory / 1e9:.3g} GB of memory"

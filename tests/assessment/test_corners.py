@@ -10,6 +10,7 @@ from OCP.gp import gp_Pnt, gp_Vec
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Load, Material, Support
+from dolfinx_beztet.assessment import refinement
 from dolfinx_beztet.assessment.accuracy import Survey
 from dolfinx_beztet.assessment.refinement import resolve_corners, solve
 from dolfinx_beztet.cad.brep.kernel import subshapes
@@ -164,3 +165,10 @@ def test_a_clamped_plate_gets_the_thickness_of_plate_theory(data, name):
     )
     assert result.part.volume / 100**2 == pytest.approx(0.827, rel=0.03)
     assert result.status == "converged" and result.verified["stress"] < 1.03 * 60
+
+
+def test_rough_cells_that_cannot_be_mended_end_the_refinement(analyzed, monkeypatch):
+    monkeypatch.setattr(refinement, "MOST_CORNER_MESHES", 0)
+    result = analyzed("corner", "mesh={size=10, accuracy=0.05}")
+    assert result["dofs"] < 10_000 and "accuracy-missed" in result["codes"]
+    assert result["responses"]["stress"]["error"] > 0.2
