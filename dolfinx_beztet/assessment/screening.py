@@ -1,4 +1,8 @@
-"""The lowest buckling factor of all load cases, which every result gets. Every function is collective."""
+"""The lowest buckling factor of all load cases, which every result gets. Every function is collective.
+
+A low factor is sought again a degree higher, until it settles or the mesh grows too large. So is any factor from cells
+that lock: those of degree 1, and flat ones of degree 2.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress

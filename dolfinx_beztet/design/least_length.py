@@ -5,6 +5,8 @@ With the variables s, and the length l_i(s) at point i, the value is min l_i. A 
     L = (Σ l_i^-p)^(-1/p) ≤ min l_i,    dL/ds = Σ (L / l_i)^(p + 1) dl_i/ds,
 
 which approaches the value as the exponent p grows. A limit is instead held point by point, as an obstacle.
+
+The part may start below the limit, unless that is at a place which the design cannot change.
 """
 
 from abc import abstractmethod

@@ -1,4 +1,9 @@
-"""A valid Bézier mesh of a CAD solid."""
+"""A valid Bézier mesh of a CAD solid.
+
+The steps are the folders beside this file: `sizing`, `gmsh`, `curving` and `repair`. Rank 0 does them all, and the mesh
+is then partitioned. Validity is judged cell by cell, so two distant parts of the boundary may overlap within the gap.
+Where the solid tapers to an angle of zero no exact cell is valid, and the edges there leave the curved face a little.
+"""
 
 from collections.abc import Callable, Sequence
 

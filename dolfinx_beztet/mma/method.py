@@ -4,6 +4,9 @@ Each iteration minimises a convex `approximation` of the functions within a move
 and moves the asymptotes by whether successive steps agree in sign. The conservative variant fits the curvature to
 earlier steps, and accepts a trial if the merit f₀ + Σ ρᵢ max(fᵢ, 0) falls by 1% of the predicted fall, where ρᵢ are
 penalty factors. Otherwise it raises the curvature and shortens the step.
+
+The conservative variant is the default because plain MMA's separable model oscillates on aggregated stresses. The
+work grows with the square of the number of constraints, so the method suits tens of them.
 """
 
 from collections.abc import Mapping

@@ -1,4 +1,8 @@
-"""The checkpoint on disk: JSON with named fields."""
+"""The checkpoint on disk: JSON with named fields.
+
+It holds the variables, the optimiser's memory, and the settings and designs at which the mesh was made. It holds no
+mesh: a resumed run makes the same one again, on any number of ranks.
+"""
 
 import json
 from collections.abc import Callable, Collection, Iterator

@@ -1,4 +1,8 @@
-"""The design with which a run ends if it has not converged. Everything is collective."""
+"""The design with which a run ends if it has not converged. Everything is collective.
+
+It is the best iteration that keeps its limits on the best mesh that has judged it. A few designs with room to spare
+stay in reserve, and one takes its place if the verifying mesh refutes it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

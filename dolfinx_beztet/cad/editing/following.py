@@ -1,4 +1,7 @@
-"""The poses of all surfaces: some are driven by the numbers, and fillets follow so as to stay tangent."""
+"""The poses of all surfaces: some are driven by the numbers, and fillets follow so as to stay tangent.
+
+A fillet is the envelope of rolling balls, and its pose is solved so that they still touch both of its sides.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

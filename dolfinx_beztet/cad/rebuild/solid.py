@@ -1,4 +1,8 @@
-"""The solid whose faces have moved by spline displacements."""
+"""The solid whose faces have moved by spline displacements.
+
+A moved face becomes a B-spline surface in its original parameters. Other faces keep their surface, and held edges
+their curve. When a result is optimised again, the new knots fall on the old ones, so the nets stop growing.
+"""
 
 from dataclasses import replace
 

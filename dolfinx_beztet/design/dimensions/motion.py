@@ -1,4 +1,8 @@
-"""The surface of a family of solids as a motion that is linear in some controls."""
+"""The surface of a family of solids as a motion that is linear in some controls.
+
+Obstacles, walls and radii are measured on this model. For most dimensions it is exact. Where it is not, as for a hole
+across another, it gains the shapes that sample steps to the limits show.
+"""
 
 from functools import cached_property
 

@@ -1,4 +1,9 @@
-"""The box and the cut-off of a morph that revolves or repeats, bent round its axis."""
+"""The box and the cut-off of a morph that revolves or repeats, bent round its axis.
+
+The control points fill one sector, or with `revolve` one half-plane, and their vectors turn with the angle. What is
+kept holds its whole ring, or with `cyclic` its place in every sector: beside a bolt hole, a revolved map moves only
+along the axis.
+"""
 
 from dataclasses import dataclass
 from functools import reduce

@@ -7,6 +7,9 @@ A point X of the initial part goes to
 B_i are the B-splines of a box round the part, and c_i the displacements of their control points. The cut-off f is a
 number or a matrix that fades the motion out towards kept faces. L, the `links`, ties control points that symmetry
 pairs. The inverse map is found by Newton's method.
+
+On a face that may slide, the cut-off removes only the directions that would leave the surface. Nets and single
+control points move first, and the cut-off is 0 as far as their range reaches.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,9 @@
 
 A displacement is a net's function times this field. The field is smooth across joins, lies within the neighbours
 along which edges slide, and fades to nothing at held edges; so then does every such product.
+
+On a group of several faces, the normals are averaged over a length like that of `range`. So a fillet can be filled by
+more than its radius, where a true offset would fold.
 """
 
 import numpy as np

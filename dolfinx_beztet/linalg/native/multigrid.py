@@ -3,6 +3,8 @@
 A cycle is two forward sweeps of block Gauss-Seidel at the full degree, the correction P (Pᵀ K P)⁻¹ Pᵀ r of the residual
 r, and two backward sweeps. P takes the values of a field of degree 1 at the vertices to its coefficients at the full
 degree. Pᵀ K P is factorised, or if large left to algebraic multigrid. The sweeps are in single precision.
+
+Ranks sweep at the same time, so the rows between them are damped. Small shares of a mesh therefore cost more cycles.
 """
 
 import numpy as np

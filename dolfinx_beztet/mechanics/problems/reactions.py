@@ -3,6 +3,8 @@
 The constraint forces are r = K u - f, for the stiffness K, the displacement u and the load f. Of those at a node,
 support s takes H_s H⁺ r, where H_s projects on its held directions, H is the sum over the supports, and ⁺ is the
 pseudo-inverse. A mount of stiffness matrix K_s exerts -K_s u, and inertia relief the force of inertia.
+
+So two supports that meet and hold the same direction share the nodes of their common edge equally.
 """
 
 from dataclasses import dataclass

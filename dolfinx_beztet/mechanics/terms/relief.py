@@ -4,6 +4,9 @@
 
 K is the stiffness, M the mass, f the load and u the displacement. The columns of R are the free rigid motions, and a
 are their accelerations.
+
+The balanced load lets a few directions at vertices be pinned, where they carry nothing. The rigid motion is taken out
+afterwards.
 """
 
 from collections.abc import Sequence

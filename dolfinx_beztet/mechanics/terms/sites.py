@@ -1,4 +1,9 @@
-"""Where a condition acts on a mesh: the volume, whole faces or edges, or patches whose rim cuts through cells."""
+"""Where a condition acts on a mesh: the volume, whole faces or edges, or patches whose rim cuts through cells.
+
+A load, mount, mass, flux or film acts on a patch through a weight that falls to zero across the rim and keeps the area.
+A support, a rigid load or a temperature acts on the nodes inside the patch. On a face that the design moves, those
+nodes go with the face until the next mesh is made, while a weight stays in its ball or box.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy

@@ -2,6 +2,8 @@
 
 Away from a hole or a fillet the field decays like a power of the distance to the centre of curvature. A cell whose
 denominator is a power of a linear function holds fields that decay in that way, at no cost in unknowns.
+
+The grading was tuned on Lamé's hollow sphere. On the plate, the bracket and LE10 it changes the stress by 0.2% or less.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 The denominator W interpolates that of each curved face, and solves ΔW = 0 on the straight-sided cells, with no flux
 through planar faces. The numerator X then interpolates W x at the nodes x, which so stay where they are.
+
+These weights have kinks at the knots, which cells straddle. So on spline parts the gap is far wider than by default.
 """
 
 import basix

@@ -5,6 +5,8 @@
 and no more than the size of any box that holds x. H is the part's size, x_i are the seeds, h_i their sizes, and g is
 the growth. The number of cells is estimated without meshing, so that the smallest seeds can be enlarged to keep a
 budget.
+
+The estimate is usually within 30%, but several times too low for thin curved walls, and low for long thin holes.
 """
 
 from collections.abc import Sequence
