@@ -15,6 +15,7 @@ dependencies:
   - ocp=8.0
   - igl>=2.6
   - c-compiler
+  - libcholmod>=5.3
   - libblas * *openblas
   # As in pyproject.toml
   - cffi>=1.17

@@ -1,4 +1,4 @@
-"""PETSc's solvers for the whole matrix, as DOLFINx assembles it from UFL: a factorisation, or those of the options."""
+"""Solvers for the whole matrix, as DOLFINx assembles it from UFL: a factorisation, or those of the PETSc options."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,14 +30,11 @@ class AssembledInverse:
         free.array[: 9 * operator.nodes] = operator.free[: operator.nodes].ravel()
         free.scatter_forward()
         numbers = free.index_map.local_to_global(np.arange(len(free.array) // 9, dtype=np.int32))
-        start = self._matrix.indptr[: operator.nodes + 1]
-        self._blocks = self._matrix.data.reshape(-1, 3, 3)[: start[-1]]
-        self._diagonal = np.arange(operator.nodes).repeat(np.diff(start)) == self._matrix.indices[: start[-1]]
         self._inverse = BlockInverse(
             operator.comm,
             numbers,
-            start,
-            self._matrix.indices[: start[-1]],
+            self._matrix.indptr,
+            self._matrix.indices,
             free.array.reshape(-1, 3, 3),
             nodes.weights[..., None] * rigid_motions(operator.comm, nodes.positions),
             petsc_options,
@@ -49,10 +46,10 @@ class AssembledInverse:
         self._matrix.set_value(0.0)
         for form in self._forms:
             fem.assemble_matrix(self._matrix, form)
-        self._matrix.scatter_reverse()
+        blocks = self._matrix.data.reshape(-1, 3, 3)
         if len(self._operator.springs):
-            self._blocks[self._diagonal] += self._operator.springs
-        self._inverse.update(self._blocks, self._operator.diagonal.reshape(-1, 3))
+            blocks[self._inverse.diagonal] += self._operator.springs
+        self._inverse.update(blocks, self._operator.diagonal.reshape(-1, 3))
 
     def solve_many(self, loads: np.ndarray) -> np.ndarray:
         """For a block (k, size)."""

@@ -48,6 +48,7 @@ class CoarseLevel:
         self._corners = vertices.searchsorted(nodes.corners).astype(np.int32)
 
         # From here on each motion of a vertex counts as a node of its own.
+        corners = corners[: operator.space.mesh.topology.index_map(3).size_local]
         keys, places = np.unique(len(vertices) * corners[:, :, None] + corners[:, None, :], return_inverse=True)
         self._keys, self._places = keys, places.astype(np.int32)  # of the pairs of vertices, by row and column
         pairs = np.array(np.divmod(keys, max(len(vertices), 1)))
@@ -66,6 +67,7 @@ class CoarseLevel:
             rigid_motions(comm, nodes.positions[nodes.vertices]).repeat(motions, axis=0),
             ALGEBRAIC_MULTIGRID if self.global_size > LARGEST_FACTORISED else None,
             is_small=True,
+            real=np.float32,  # rounding the factors costs the root of the condition number in digits, and not all of it
         )
 
     @property

@@ -11,9 +11,16 @@ from scipy import sparse
 
 from dolfinx_beztet.element import multi_indices
 
+_STRETCH = 128  # nodes whose values stay in the processor's cache while their entities of each size take turns
+
 
 class Entities:
-    """Of a Bernstein space. `members` has an array (entities, size) of owned nodes for each size, ordered by slot."""
+    """Of a Bernstein space.
+
+    Attributes:
+        members: The owned nodes, entity by entity and ordered by slot.
+        runs: How many entities of which size follow each other there: (runs, 2).
+    """
 
     def __init__(self, space: Any) -> None:
         index_map, cell_nodes = space.dofmap.index_map, space.dofmap.map()
@@ -29,10 +36,11 @@ class Entities:
         self.width = int(np.unique(support, axis=0, return_counts=True)[1].max())
         # DOLFINx gives all the nodes of an entity to the rank that owns it.
         firsts = self._firsts[: index_map.size_local]
-        table = np.empty((len(firsts), self.width), dtype=np.int32)
-        table[firsts, self.slots[: len(firsts)]] = np.arange(len(firsts))
-        sizes = np.bincount(firsts, minlength=len(firsts))
-        self.members = [np.ascontiguousarray(table[sizes == size, :size]) for size in np.unique(sizes[sizes > 0])]
+        keys = firsts // _STRETCH * (self.width + 1) + np.bincount(firsts)[firsts]
+        self.members = np.lexsort((self.slots[: len(firsts)], firsts, keys)).astype(np.int32)
+        keys, counts = np.unique(keys, return_counts=True)
+        sizes = keys % (self.width + 1)
+        self.runs = np.column_stack([counts // sizes, sizes]).astype(np.int32)
 
     def add_blocks(self, matrix: sparse.csr_array, blocks: np.ndarray) -> None:
         """Add those of a matrix over this rank's nodes."""

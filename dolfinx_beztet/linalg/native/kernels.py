@@ -3,8 +3,10 @@
 import hashlib
 import importlib.util
 import re
+import sys
 import sysconfig
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -34,11 +36,11 @@ class Struct:
 
 
 class Kernels:
-    """The functions of one C file, compiled with these macros. Creating it is collective."""
+    """The functions of one C file, built with these libraries and macros. Creating it is collective."""
 
-    def __init__(self, comm: MPI.Comm, file: str, **macros: int) -> None:
+    def __init__(self, comm: MPI.Comm, file: str, libraries: Sequence[str] = (), **macros: int) -> None:
         source = "".join(f"#define {name} {value}\n" for name, value in macros.items()) + _source(file)
-        module = with_compiler(comm, lambda options: _load(comm, source, options))
+        module = with_compiler(comm, lambda options: _load(comm, source, libraries, options))
         self._ffi, self._library = module.ffi, module.lib
 
     def struct(self, name: str, *members: np.ndarray | float) -> Struct:
@@ -60,25 +62,25 @@ def _source(file: str) -> str:
     return re.sub(r'#include "(.+)"', lambda match: _source(match[1]), text)
 
 
-def _load(comm: MPI.Comm, source: str, options: dict[str, Any]) -> Any:
+def _load(comm: MPI.Comm, source: str, libraries: Sequence[str], options: dict[str, Any]) -> Any:
     # Python's own flags make integers wrap, which costs three instructions for each index and half of the speed.
     flags = [*options["cffi_extra_compile_args"], "-fstrict-overflow"]
-    name = "kernels_" + hashlib.sha256(f"{source}{flags}".encode()).hexdigest()[:16]
+    name = "kernels_" + hashlib.sha256(f"{source}{flags}{sys.prefix}".encode()).hexdigest()[:16]
     library = options["cache_dir"] / (name + sysconfig.get_config_var("EXT_SUFFIX"))
     # Rank 0 goes first, so that the others build only if they do not share its disk.
     for is_my_turn in (comm.rank == 0, comm.rank > 0):
         with together(comm):
             if is_my_turn and not library.exists():
-                _build(name, source, flags, library)
+                _build(name, source, flags, libraries, library)
     spec = importlib.util.spec_from_file_location(name, library)
     assert spec is not None
     return importlib.util.module_from_spec(spec)
 
 
-def _build(name: str, source: str, flags: list[str], library: Path) -> None:
+def _build(name: str, source: str, flags: list[str], libraries: Sequence[str], library: Path) -> None:
     builder = cffi.FFI()
     builder.cdef("".join(_INTERFACE.findall(source)))
-    builder.set_source(name, source, extra_compile_args=flags)
+    builder.set_source(name, source, extra_compile_args=flags, libraries=list(libraries))
     library.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=library.parent) as folder:
         Path(builder.compile(tmpdir=folder)).replace(library)

@@ -27,10 +27,9 @@ class Smoother:
         self._operator, self._run = operator, operator.kernels.run
         self._step, self._residual = (operator.vector(4, np.float32) for _ in range(2))
         self._solution = np.zeros_like(self._step.array)
-        self._sets = [
-            (members, np.empty((*members.shape, 3 * members.shape[1], 4), dtype=np.float32))
-            for members in operator.entities.members
-        ]
+        runs = operator.entities.runs
+        inverses = np.zeros(9 * int(runs[:, 0] @ runs[:, 1] ** 2) + 1, dtype=np.float32)
+        self._sets = operator.kernels.struct("Sets", len(runs), runs, operator.entities.members, inverses)
         self._rows, self._assembled = np.empty(0, dtype=int), sparse.csr_array((0, 0))
         self._factors: list[tuple[float, float]] = []  # of the last step and of B⁻¹ r, in each step
 
@@ -48,10 +47,7 @@ class Smoother:
         """As `update`, but with the same λ. That will do for springs at single nodes, which add alike to K and B."""
         operator = self._operator
         blocks = operator.entities.width, operator.entity_blocks, operator.free
-        are_definite = [
-            self._run("invert_blocks", *each.shape, each, *blocks, inverses) for each, inverses in self._sets
-        ]
-        if operator.comm.allreduce(not all(are_definite)):
+        if operator.comm.allreduce(not self._run("invert_blocks", self._sets, *blocks)):
             raise SingularError(NOT_DEFINITE)
         # Only the rows with entries, and numbered as in vectors of four numbers to a node.
         rows = np.flatnonzero(np.diff(operator.assembled.indptr))
@@ -79,9 +75,7 @@ class Smoother:
             self._run("widen", nodes, self._residual.array, -1.0, product)
 
     def _relax(self, inertia: float, gain: float) -> None:
-        vectors = self._residual.array, self._step.array, self._solution
-        for members, inverses in self._sets:
-            self._run("relax", *members.shape, members, inverses, *vectors, inertia, gain)
+        self._run("relax", self._sets, self._residual.array, self._step.array, self._solution, inertia, gain)
 
     def _subtract_product(self, cells: list[Batches]) -> None:
         """Take the stiffness times the step from the residual."""

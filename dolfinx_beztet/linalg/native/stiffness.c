@@ -32,6 +32,14 @@ typedef struct {
   const double *centres;   /* of the vertices */
 } Hats;
 
+/* Sets of nodes, in runs of sets with the same size. */
+typedef struct {
+  int64_t count;          /* of runs */
+  const int32_t *runs;    /* the number of sets and their size: (count, 2) */
+  const int32_t *members; /* of one set after the other */
+  float *inverses;        /* for each set (size, 3 size, 3), and one more number at the end */
+} Sets;
+
 void find_maps(const Batches *g, int is_single, int is_exact, int degree, const double *points, const double *values,
                const double *x, const double *w);
 void find_deviations(const Batches *g, float *squares);
@@ -43,10 +51,8 @@ void prolong(const Hats *h, const double *coarse, double *fine);
 void restrict_loads(const Hats *h, const double *fine, double *coarse);
 void add_blocks(const Batches *g, int count, const int32_t *pairs, const float *table, const int32_t *slots, int width,
                 double *blocks);
-int invert_blocks(int64_t count, int size, const int32_t *members, int width, const double *blocks, const double *free,
-                  float *inverses);
-void relax(int64_t count, int size, const int32_t *members, const float *inverses, const float *residual, float *step,
-           float *solution, float inertia, float gain);
+int invert_blocks(const Sets *s, int width, const double *blocks, const double *free);
+void relax(const Sets *s, const float *residual, float *step, float *solution, float inertia, float gain);
 void narrow(int64_t nodes, const double *given, float *found);
 void widen(int64_t nodes, const float *given, double factor, double *found);
 /* end interface */
@@ -334,14 +340,12 @@ static void restrict_matrix(int size, const int32_t *members, const double *free
   }
 }
 
-/* For sets of nodes `members` (count, size), the inverses (count, size, 3 size, 4) of their `blocks` in the free
- * directions. Returns whether all are positive definite. */
-int invert_blocks(int64_t count, int size, const int32_t *members, int width, const double *blocks, const double *free,
-                  float *inverses) {
+static int invert_run(int count, int size, const int32_t *members, int width, const double *blocks, const double *free,
+                      float *inverses) {
   const int n = 3 * size;
   const double shift = 1 + 4e-6; /* of the diagonal: more than rounding in single precision can have taken from it */
   double m[n][n];
-  for (int64_t set = 0; set < count; set++, members += size, inverses += 4 * size * n) {
+  for (int64_t set = 0; set < count; set++, members += size, inverses += n * n) {
     for (int a = 0; a < size; a++)
       for (int b = 0; b < size; b++)
         EACH(i) EACH(j) m[3 * a + i][3 * b + j] = blocks[9 * (width * (int64_t)members[a] + b) + 3 * i + j];
@@ -364,18 +368,30 @@ int invert_blocks(int64_t count, int size, const int32_t *members, int width, co
     }
     restrict_matrix(size, members, free, m[0]);
     for (int a = 0; a < size; a++)
-      for (int j = 0; j < n; j++) ((Node *)inverses)[n * a + j] = (Node){m[3 * a][j], m[3 * a + 1][j], m[3 * a + 2][j], 0};
+      for (int j = 0; j < n; j++) EACH(i) inverses[3 * (n * a + j) + i] = m[3 * a + i][j];
   }
   return 1;
 }
 
-INLINE void relax_sets(int64_t count, int size, const int32_t *members, const Node *inverses, const float *residual,
-                       Node *step, Node *solution, float inertia, float gain) {
+/* The inverses of the sets' `blocks` in the free directions. Returns whether all are positive definite. */
+int invert_blocks(const Sets *s, int width, const double *blocks, const double *free) {
+  const int32_t *members = s->members;
+  float *inverses = s->inverses;
+  for (const int32_t *run = s->runs; run < s->runs + 2 * s->count; run += 2) {
+    if (!invert_run(run[0], run[1], members, width, blocks, free, inverses)) return 0;
+    members += run[0] * run[1], inverses += 9 * run[0] * run[1] * run[1];
+  }
+  return 1;
+}
+
+INLINE void relax_run(int count, int size, const int32_t *members, const float *inverses, const float *residual,
+                      Node *step, Node *solution, float inertia, float gain) {
   for (int64_t set = 0; set < count; set++, members += size)
     for (int a = 0; a < size; a++) {
       Node sum = {0};
-      for (int b = 0; b < size; b++, inverses += 3) EACH(j) sum += inverses[j] * residual[4 * (int64_t)members[b] + j];
-      sum *= gain;
+      for (int b = 0; b < size; b++, inverses += 9)
+        EACH(j) sum += *(const Node *)(inverses + 3 * j) * residual[4 * (int64_t)members[b] + j];
+      sum = SHUFFLE(gain * sum, (Node){0}, 0, 1, 2, 4);
       if (inertia != 0) sum += inertia * step[members[a]];
       step[members[a]] = sum;
       solution[members[a]] = inertia != 0 ? solution[members[a]] + sum : sum;
@@ -383,13 +399,16 @@ INLINE void relax_sets(int64_t count, int size, const int32_t *members, const No
 }
 
 /* step = inertia step + gain inverses residual, which is added to the solution. Without inertia, both start anew. */
-void relax(int64_t count, int size, const int32_t *members, const float *inverses, const float *residual, float *step,
-           float *solution, float inertia, float gain) {
-#define RELAX(size) \
-  relax_sets(count, size, members, (const Node *)inverses, residual, (Node *)step, (Node *)solution, inertia, gain)
-  if (size == 1) RELAX(1);
-  else if (size == 2) RELAX(2);
-  else RELAX(size);
+void relax(const Sets *s, const float *residual, float *step, float *solution, float inertia, float gain) {
+  const int32_t *members = s->members;
+  const float *inverses = s->inverses;
+  for (const int32_t *run = s->runs; run < s->runs + 2 * s->count; run += 2) {
+#define RELAX(size) relax_run(run[0], size, members, inverses, residual, (Node *)step, (Node *)solution, inertia, gain)
+    if (run[1] == 1) RELAX(1);
+    else if (run[1] == 2) RELAX(2);
+    else RELAX(run[1]);
+    members += run[0] * run[1], inverses += 9 * run[0] * run[1] * run[1];
+  }
 }
 
 void narrow(int64_t nodes, const double *given, float *found) {
