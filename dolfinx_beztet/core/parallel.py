@@ -33,8 +33,12 @@ def on_root[T](comm: MPI.Comm, job: Callable[[], T]) -> T:
 
 def total(comm: MPI.Comm, local: ArrayLike) -> np.ndarray:
     """The sum over ranks, identical to the last bit on all of them, so that they decide alike. Collective."""
-    own = np.array(local, dtype=float)
-    return np.sum(comm.allgather(own), axis=0) if comm.size > 1 else own[()]
+    own = np.array(local, dtype=float, order="C")
+    if comm.size == 1:
+        return own[()]
+    shares = np.empty((comm.size, *own.shape))
+    comm.Allgather(own, shares)
+    return np.add.reduce(shares)
 
 
 def count_machines(comm: MPI.Comm) -> int:

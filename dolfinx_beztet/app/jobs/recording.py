@@ -10,7 +10,6 @@ from dolfinx_beztet.assessment import Assessment, Observation
 from dolfinx_beztet.assessment.accuracy import Survey
 from dolfinx_beztet.assessment.observation import observe_values
 from dolfinx_beztet.bezier.mesh import BezierMesh
-from dolfinx_beztet.bezier.sampling import sample_points
 from dolfinx_beztet.core.activity import activity
 from dolfinx_beztet.core.notices import as_notices
 from dolfinx_beztet.core.parallel import on_root
@@ -48,11 +47,11 @@ class Recorder:
         bezier = loop.model.bezier
         if bezier not in self._lattices:
             self._lattices[bezier] = SharedNodes(bezier, _SURFACE_DEGREE)
-        lattice = self._lattices[bezier]
-        points = lattice.gather(sample_points(bezier))
+        surface = self._lattices[bezier].outline(bezier)
 
         def write() -> None:
-            self._folder.record(loop.progress, loop.solids.part, lattice.snapshot(points), self._fingerprint)
+            assert surface is not None
+            self._folder.record(loop.progress, loop.solids.part, surface, self._fingerprint)
             if (started := time.monotonic()) >= self._next_report:
                 self._report_so_far(loop, outlook)
                 self._next_report = started + (time.monotonic() - started) / _REPORT_SHARE

@@ -152,11 +152,25 @@ void find_deviations(const Batches *g, float *squares) {
   }
 }
 
+/* Asks early for what the batches after this one need: their `nodes`, and their entries in two vectors with so many
+ * bytes for a node. DOLFINx numbers the nodes as the cells first meet them, and under a third of a cell's are new. */
+INLINE void fetch_next(int count, const int32_t *nodes, int bytes, const void *given, void *found) {
+  for (int a = 0; a < count; a += 16) __builtin_prefetch(nodes + 4 * count + a);
+  int32_t last = 0;
+  for (int a = 0; a < count; a++) last = nodes[a] > last ? nodes[a] : last;
+  const int64_t first = (int64_t)bytes * (last + count);
+  for (int64_t at = first; at < first + bytes * count / 3; at += 64) {
+    __builtin_prefetch((const char *)given + at);
+    __builtin_prefetch((char *)found + at, 1);
+  }
+}
+
 void add_product(const Batches *g, const double *u, double *forces) {
   const int size = g->size;
   Doubles own[3 * size];
   for (int64_t batch = 0; 4 * batch < g->count; batch++) {
     const int32_t *nodes = g->nodes + 4 * size * batch;
+    fetch_next(4 * size, nodes, 3 * sizeof *u, u, forces);
     gather(size, nodes, 3, u, own);
     forces_double(g, batch, own);
     for (int lane = 0; lane < 4; lane++)
@@ -187,6 +201,7 @@ void subtract_product(const Batches *g, const float *u, float *residual) {
   Floats own[3 * size];
   for (int64_t batch = 0; 8 * batch < g->count; batch++) {
     const int32_t *nodes = g->nodes + 8 * size * batch;
+    fetch_next(8 * size, nodes, sizeof *given, u, residual);
     for (int a = 0; a < size; a++) {
       Floats v[4];
       UNROLLED(k, 4) v[k] = SHUFFLE(given[nodes[size * k + a]], given[nodes[size * (k + 4) + a]], 0, 1, 2, 3, 4, 5, 6, 7);

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dolfinx_beztet.bezier.mesh import BezierMesh
-from dolfinx_beztet.bezier.sampling import cell_nodes
+from dolfinx_beztet.bezier.sampling import cell_nodes, sample_points
 from dolfinx_beztet.element import interpolation_matrix, multi_indices, nodes, tabulate
 
 
@@ -58,7 +58,9 @@ class SharedNodes:
         vertices = bezier.functionspace().dofmap.index_map.local_to_global(corners.ravel()).reshape(-1, 4)
         places = bezier.generated_points.reshape(-1, 3)[corners] / bezier.weights.x.array[corners][..., None]
         is_mirrored = np.linalg.det(places[:, 1:] - places[:, :1]) < 0
-        gathered = self._comm.gather((vertices, _faces_of_sides(bezier), is_mirrored))
+        face_of_side = _faces_of_sides(bezier)
+        self._outer = np.flatnonzero(face_of_side.any(axis=1))
+        gathered = self._comm.gather((vertices, face_of_side, is_mirrored))
         if gathered is None:
             return
         vertices, face_of_side, is_mirrored = map(np.concatenate, zip(*gathered, strict=True))
@@ -72,6 +74,8 @@ class SharedNodes:
         count = self.cells.max() + 1
         on_faces, found = np.unique(count * self.faces[:, None] + triangles.reshape(-1, 3), return_inverse=True)
         self.surface, self.triangles = on_faces % count, found.reshape(-1, 3)
+        outer, places = np.unique(self.cells[face_of_side.any(axis=1)], return_index=True)
+        self._on_outer = places[outer.searchsorted(self.surface)]
 
     def gather(self, samples: np.ndarray) -> np.ndarray:
         """From values (owned cells, the mesh's own nodes, ...) to their means (nodes, ...) over the cells at each node.
@@ -84,6 +88,13 @@ class SharedNodes:
         columns = np.concatenate(gathered).reshape(self.cells.size, -1).T
         means = [np.bincount(self.cells.ravel(), column) / np.bincount(self.cells.ravel()) for column in columns]
         return np.transpose(means).reshape(-1, *samples.shape[2:])
+
+    def outline(self, bezier: BezierMesh) -> Snapshot | None:
+        """The surface of the mesh's present shape, from its outer cells alone. Collective; only rank 0 gets it."""
+        gathered = self._comm.gather(self._resampling @ sample_points(bezier, self._outer))
+        if gathered is None:
+            return None
+        return Snapshot(np.concatenate(gathered).reshape(-1, 3)[self._on_outer], self.triangles, self.faces)
 
     def snapshot(self, points: np.ndarray, *fields: np.ndarray | None) -> Snapshot:
         """The surface, from the gathered points and the gathered fields of a Snapshot. For rank 0."""
