@@ -158,6 +158,26 @@ def test_a_solid_that_lacks_a_face_is_an_open_shell(data, tmp_path):
         read_part(tmp_path / "open.step")
 
 
+def test_a_surface_model_may_hold_a_sheet_beside_its_closed_shell(export, data, skewed, tmp_path):
+    faces = [face.shape for face in read_part(data / "bracket.step").faces]
+    text = export(tmp_path / "loose.step", [*faces, skewed("cone").face(2).shape]).read_text()
+    numbers = re.findall(r"OPEN_SHELL\('',\((#\d+)\)\)", text)
+    first, *others = re.findall(r"#\d+ = SHELL_BASED_SURFACE_MODEL[^;]*;", text)
+
+    def with_closed_shell(members):
+        model = first.split("=")[0] + "= SHELL_BASED_SURFACE_MODEL('',(#90001,#90002));"
+        shells = f"#90001 = CLOSED_SHELL('',({','.join(members)}));\n#90002 = OPEN_SHELL('',({numbers[-1]}));"
+        written = text.replace(first, f"{model}\n{shells}")
+        for other in others:
+            written = written.replace(other, other.split("=")[0] + "= CARTESIAN_POINT('',(0.,0.,0.));")
+        (tmp_path / "model.step").write_text(written)
+        return read_part(tmp_path / "model.step")
+
+    assert with_closed_shell(numbers[:-1]).volume == pytest.approx(71269.4, rel=1e-5)
+    with pytest.raises(InputError, match=r"open shell.*9 faces"):
+        with_closed_shell(numbers[1:-1])
+
+
 def test_damage_that_would_crash_opencascade_is_refused(data, tmp_path):
     part = read_part(data / "beam.step")
     write_part(part, tmp_path / "part.igs")

@@ -17,13 +17,15 @@ from dolfinx_beztet.cad.exchange.entities import Entities
 class Body:
     """A solid or a set of surfaces as the file states it.
 
-    `faces` holds a name for each face's entity, and `lost` says what could not be built, as in "face #12".
+    `faces` holds a name for each face's entity, and `lost` says what could not be built, as in "face #12". A set of
+    surfaces `is_closed` if any of its shells is; the faces of its other shells are `beside` those.
     """
 
     name: str
     faces: dict[Any, str]
     is_closed: bool
     lost: list[str]
+    beside: frozenset[Any] = frozenset()
 
 
 class Catalogue:
@@ -42,6 +44,11 @@ class Catalogue:
         """The body of the first of these faces that has one."""
         owners = (self._owners.get(self._entities.source_of(face)) for face in faces)
         return next(filter(None, owners), None)
+
+    def should_close(self, face: TopoDS_Face) -> bool:
+        """Whether the file says that the face bounds a solid."""
+        body = self.body_of([face])
+        return body is not None and body.is_closed and self._entities.source_of(face) not in body.beside
 
 
 def face_text(identifier: str, name: str) -> str:

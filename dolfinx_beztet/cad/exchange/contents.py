@@ -92,8 +92,9 @@ class Contents:
                 yield body, self._damaged(f"{lost} cannot be read, so a body is incomplete")
         strays = numbered(self.strays)
         for shell in subshapes(self._shape, "shell") if self.strays else ():
-            owner = self.catalogue.body_of(filter(strays.Contains, subshapes(shell, "face")))
-            if owner is not None and owner.is_closed and not owner.lost:
+            loose = filter(strays.Contains, subshapes(shell, "face"))
+            owner = self.catalogue.body_of(filter(self.catalogue.should_close, loose))
+            if owner is not None and not owner.lost:
                 yield owner, str(open_shell(self.path, shell, self.unit))
 
     def _damaged(self, cause: str) -> str:

@@ -32,9 +32,10 @@ class _StepFile:
     def body(self, entity: Any) -> Body:
         shells = _shells(entity)
         names = {face: _name(face) for shell in shells for face in _faces(shell) if face is not None}
-        is_closed = isinstance(entity, StepShape_ManifoldSolidBrep)
-        is_closed |= any(isinstance(shell, StepShape_ClosedShell) for shell in shells)
-        return Body(_name(entity), names, is_closed, self._lost(entity))
+        is_model = isinstance(entity, StepShape_ShellBasedSurfaceModel)
+        sheets = [shell for shell in shells if is_model and not isinstance(shell, StepShape_ClosedShell)]
+        beside = frozenset(face for shell in sheets for face in _faces(shell))
+        return Body(_name(entity), names, len(sheets) < len(shells) or not is_model, self._lost(entity), beside)
 
     def absent_bodies(self) -> list[Body]:
         """The solids that a product refers to and the file lacks."""
