@@ -13,19 +13,20 @@ from mpi4py import MPI
 from scipy.linalg.blas import dgemm
 
 from dolfinx_beztet.core.parallel import total
-from dolfinx_beztet.linalg.native.conjugate import remaining_error
+from dolfinx_beztet.linalg.native.conjugate import may_go_on, remaining_error
 
 _DEPENDENT = 1e-10  # the energy of a mix of directions of unit energy, below which it adds only noise
 
 
 @dataclass
 class BlockGradients:
-    """Blocks are arrays (k, size). `cycles` counts calls of `precondition`, at most `most_cycles` a search."""
+    """Blocks are arrays (k, size). The cycles are counted and limited as in `ConjugateGradients`."""
 
     multiply: Callable[[np.ndarray], np.ndarray]
     precondition: Callable[[np.ndarray], np.ndarray]
     comm: MPI.Comm
     most_cycles: int
+    grace: int = 0
     cycles: int = 0
 
     def start(self, guesses: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +42,7 @@ class BlockGradients:
         """In place. `allowed` gives the energy that each error may keep, from what the steps have gained so far."""
         gains: list[np.ndarray] = []
         directions = products = mix = np.empty(0)
-        for _ in range(self.most_cycles):
+        while True:
             corrections = self.precondition(residuals)
             self.cycles += 1
             if gains:
@@ -52,10 +53,12 @@ class BlockGradients:
             _add(solutions, directions, mix @ steps)
             _add(residuals, products, -mix @ steps)
             gains.append((steps**2).sum(axis=0))
-            errors = [remaining_error(list(column)) for column in np.transpose(gains)]
-            if (errors <= allowed(np.sum(gains, axis=0))).all():
+            columns, limits = np.transpose(gains).tolist(), allowed(np.sum(gains, axis=0))
+            pairs = list(zip(columns, np.broadcast_to(limits, len(columns)), strict=True))
+            if all(remaining_error(column) <= limit for column, limit in pairs):
                 return True
-        return False
+            if not all(may_go_on(column, limit, self.most_cycles, self.grace) for column, limit in pairs):
+                return False
 
     def _products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return total(self.comm, first @ second.T)

@@ -21,7 +21,7 @@ _REASON = PETSc.KSP.ConvergedReason
 
 @dataclass
 class ConjugateGradients:
-    """`cycles` counts the calls of `precondition`, of which one search makes at most `most_cycles`.
+    """`cycles` counts the calls of `precondition`. One search makes `most_cycles`, and `grace` more if they will do.
 
     It `is_flexible` for a preconditioner that is itself an iteration. A search `has_broken_down` if it has met a
     negative energy, of K or of the preconditioner.
@@ -32,6 +32,7 @@ class ConjugateGradients:
     comm: MPI.Comm
     most_cycles: int
     is_flexible: bool = False
+    grace: int = 0
     cycles: int = 0
     has_broken_down: bool = False
     _slope: float = 0.0  # z·r
@@ -44,9 +45,12 @@ class ConjugateGradients:
         def test(*_: object) -> int:
             if self.has_broken_down:
                 return _REASON.DIVERGED_BREAKDOWN
-            if self._gains and remaining_error(self._gains) <= tolerance**2 * (energy + sum(self._gains)):
+            allowed = tolerance**2 * (energy + sum(self._gains))
+            if self._gains and remaining_error(self._gains) <= allowed:
                 return _REASON.CONVERGED_RTOL
-            return _REASON.DIVERGED_MAX_IT if len(self._gains) >= self.most_cycles else _REASON.ITERATING
+            if may_go_on(self._gains, allowed, self.most_cycles, self.grace):
+                return _REASON.ITERATING
+            return _REASON.DIVERGED_MAX_IT
 
         comm = lasting(self.comm)
         matrix = shell_matrix(comm, (len(solution),) * 2, 1, self._multiply)
@@ -75,6 +79,14 @@ class ConjugateGradients:
         stiffness = float(total(self.comm, directions[0] @ products[0]))
         self.has_broken_down |= bool(self._slope) and not stiffness > 0
         self._gains.append(self._slope / stiffness * self._slope if stiffness > 0 else 0.0)
+
+
+def may_go_on(gains: list[float], allowed: float, most: int, grace: int) -> bool:
+    """For `most` steps; and for `grace` more, if the error would fall to `allowed` by then, as fast as it has lately."""
+    if len(gains) != most or not grace:
+        return len(gains) < most + grace
+    now, before = remaining_error(gains), remaining_error(gains[: most // 2])
+    return now <= allowed or (now < before and now * (now / before) ** (2 * grace / most) <= allowed)
 
 
 def remaining_error(gains: list[float]) -> float:

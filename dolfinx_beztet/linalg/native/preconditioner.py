@@ -99,6 +99,11 @@ class Preconditioner:
         stoutness = max(self._inverse.coarse.entries / self._operator.global_size / _LIGHT_FACTOR, 1)
         return min(round(_SLOW_CYCLES * stoutness * digits), most)
 
+    def grace(self) -> int:
+        """How many cycles beyond `most_cycles` still cost less than the factorisation that would follow them."""
+        is_last = self.is_multigrid and not self.can_gain_rotations and not self._drift
+        return self.most_cycles() // 2 if is_last else 0
+
     def strengthen(self, has_broken_down: bool = False) -> bool:
         """Enrich the coarse level, or refresh it; or failing that, factorise. False if nothing is left to try.
 

@@ -164,7 +164,9 @@ class NativeSystem(LinearSystem):
         sizes[sizes == 0] = 1
         given /= sizes[:, None]
         most = self.preconditioner.cycles_for(tolerance)
-        search = BlockGradients(operator.__matmul__, self.preconditioner, operator.comm, most)
+        search = BlockGradients(
+            operator.__matmul__, self.preconditioner, operator.comm, most, self.preconditioner.grace()
+        )
         solutions, residuals = search.start(guesses, given)
         first = self._dots(solutions, given + residuals)
 
@@ -203,9 +205,9 @@ class NativeSystem(LinearSystem):
             guess = self.operator.project(np.where(np.isfinite(guess), guess, 0))
             solution, product = self._history.improve(guess, load)
         for attempt in range(_MOST_SEARCHES):
-            most = self.preconditioner.cycles_for(tolerance)
+            most, grace = self.preconditioner.cycles_for(tolerance), self.preconditioner.grace()
             search = ConjugateGradients(
-                self.operator.__matmul__, self.preconditioner, self.operator.comm, most, self._is_flexible
+                self.operator.__matmul__, self.preconditioner, self.operator.comm, most, self._is_flexible, grace
             )
             residual = load - product
             has_converged = search.improve(solution, residual, self.operator.dot(solution, load + residual), tolerance)

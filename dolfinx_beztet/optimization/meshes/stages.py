@@ -18,6 +18,7 @@ _COARSE_NODES = 1.5
 _COARSE_SHARE = 0.7  # of the most iterations: the rest must do to meet the limits on the fine mesh
 # A stage that another follows has done its work once three iterations gain less than this, with the limits nearly kept.
 _LEAST_GAIN, _SMALL_VIOLATION = 0.015, 0.02
+_MISLEADING_JUMP = 0.3  # of a limit at a remesh: meshes so coarse cannot share one calibration
 _NEAR_END, _LEAST_CHANGE = 2.5, 1e-3  # of the tolerance, and of the objective
 _FEWEST_COARSE = 4  # iterations that make a coarse mesh worth its meshing
 
@@ -64,6 +65,8 @@ def can_be_mapped(problem: Problem) -> bool:
 def is_time_for_next_stage(problem: Problem, history: Sequence[Iteration]) -> bool:
     latest, objectives = history[-1], [record.objective for record in history[-4:]]
     is_level = len(history) > 4 and max(objectives) - min(objectives) < _LEAST_GAIN * abs(latest.objective)
+    if latest.remeshed and latest.violation > history[-2].violation + _MISLEADING_JUMP:
+        return True
     return (is_level and latest.violation < _SMALL_VIOLATION) or latest.number >= _last_early_iteration(problem)
 
 
