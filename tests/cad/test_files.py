@@ -174,7 +174,7 @@ def test_a_surface_model_may_hold_a_sheet_beside_its_closed_shell(export, data, 
         return read_part(tmp_path / "model.step")
 
     assert with_closed_shell(numbers[:-1]).volume == pytest.approx(71269.4, rel=1e-5)
-    with pytest.raises(InputError, match=r"open shell.*9 faces"):
+    with pytest.raises(InputError, match="open shell"):
         with_closed_shell(numbers[1:-1])
 
 

@@ -30,6 +30,7 @@ class Stretches(Obstacle):
         self._probes = field.around(field.samples)
         patches = patches_of(field.samples, patch_size)
         self.patches = np.concatenate([patches, len(patches) + patches])
+        self._latest: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
 
     def check(self, controls: np.ndarray) -> None:
         """Raise a ShapeError if the material is pressed flat or turned inside out."""
@@ -67,6 +68,12 @@ class Stretches(Obstacle):
         )
 
     def _extremes(self, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A step's end is asked for as it is proposed, as it is checked, and as the next one starts."""
+        if self._latest is None or not np.array_equal(controls, self._latest[0]):
+            self._latest = controls.copy(), self._find_extremes(controls)
+        return self._latest[1]
+
+    def _find_extremes(self, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least stretch, negative where the map reverses, and the greatest.
 
         Their squares are eigenvalues of C = FᵀF, found by the trigonometric solution of its characteristic cubic.

@@ -82,7 +82,7 @@ class ConjugateGradients:
 
 
 def may_go_on(gains: list[float], allowed: float, most: int, grace: int) -> bool:
-    """For `most` steps; and for `grace` more, if the error would fall to `allowed` by then, as fast as it has lately."""
+    """For `most` steps; and for `grace` more, if at its recent pace the error would be `allowed` by then."""
     if len(gains) != most or not grace:
         return len(gains) < most + grace
     now, before = remaining_error(gains), remaining_error(gains[: most // 2])
