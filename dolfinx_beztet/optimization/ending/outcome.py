@@ -89,18 +89,17 @@ def _run_on_a_suitable_mesh(loop: Loop, run: Callable[[Loop], Status]) -> Status
     """A stress that steers must be read in fine cells, and at the corner distance of the shape that it has come to."""
     status = run(loop)
     for _ in range(_MOST_RENEWALS):
-        if not (status == "converged" and _has_time(loop) and _is_outdated(loop)):
+        if status != "converged" or not _has_time(loop):
             break
-        if not loop.refine(settings_for_stress(loop.model, loop.model.settings)):
+        needed = settings_for_stress(loop.model, loop.model.settings)
+        if not ((needed != loop.model.settings or _has_rough_corners(loop)) and loop.refine(needed)):
             break
         status = run(loop)
     return status
 
 
-def _is_outdated(loop: Loop) -> bool:
+def _has_rough_corners(loop: Loop) -> bool:
     model = loop.model
-    if settings_for_stress(model, model.settings) != model.settings:
-        return True
     if (elasticity := model.responses.elasticity) is None or not has_steering_stress(model):
         return False
     distance = elasticity.corner_distance_on(loop.solids.part)
@@ -133,6 +132,7 @@ class _Ending:
         model, export = loop.model, final_export(loop.model, self._notices, is_checked=is_complete)
         part = export.written
         self._variables, self._obstacles = model.variables, loop.stepper.limits()
+        model.stop_moving()
         survey, tolerance = Survey(problem.physics, model.variables, probes), problem.optimizer.verify_tolerance
         self._question = Question(survey, part, tuple(loop.progress.limits), tuple(problem.steering), tolerance)
         self._seen = observe(survey, model.analysis(survey), part, is_screened=is_complete)

@@ -129,6 +129,10 @@ class Model:
     def retire(self) -> None:
         """Free the matrices before the next model assembles its own, or the run's peak memory would double."""
         self.responses, self._followed, self._values = Responses(), {}, {}
+        self.stop_moving()
+
+    def stop_moving(self) -> None:
+        """Free the motion's matrices. The responses of the present design can still be read."""
         with suppress(AttributeError):
             del self._motion
         free_matrices(self.comm)
