@@ -15,13 +15,12 @@ from scipy import sparse
 
 from dolfinx_beztet.linalg.native.batches import Batches
 from dolfinx_beztet.linalg.native.block_inverse import BlockInverse
-from dolfinx_beztet.linalg.native.operator import Operator, block_diagonal
+from dolfinx_beztet.linalg.native.operator import GHOST_TAG, Operator, block_diagonal
 from dolfinx_beztet.linalg.nodes import Nodes, rigid_motions
 from dolfinx_beztet.linalg.petsc.inverse import ALGEBRAIC_MULTIGRID
 
 LARGEST_FACTORISED = 150_000  # unknowns of the coarse level; beyond that, algebraic multigrid is cheaper
 _SPRING = 1e-11  # on each rotation, of its stiffness: equal rotations of all vertices move nothing
-_TAG = 1  # of the messages that set up the vertices' ghosts
 
 
 class CoarseLevel:
@@ -44,7 +43,7 @@ class CoarseLevel:
         numbers = operator.spread(numbers)[vertices].astype(np.int64)
         owners = np.cumsum(counts).searchsorted(numbers[owned:], "right").astype(np.int32)
         self._vertices = vertices
-        self._vector = la.vector(common.IndexMap(comm, owned, numbers[owned:], owners, _TAG), 3 * motions)
+        self._vector = la.vector(common.IndexMap(comm, owned, numbers[owned:], owners, GHOST_TAG), 3 * motions)
         self._corners = vertices.searchsorted(nodes.corners).astype(np.int32)
 
         # From here on each motion of a vertex counts as a node of its own.

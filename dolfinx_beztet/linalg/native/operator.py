@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import common, fem, la
 from mpi4py import MPI
 from scipy import sparse
 
@@ -21,6 +21,7 @@ from dolfinx_beztet.linalg.native.entities import Entities
 from dolfinx_beztet.linalg.native.kernels import Kernels
 from dolfinx_beztet.linalg.system import Springs
 
+GHOST_TAG = 1  # of the messages that set up an index map's ghosts
 _ROUNDING = 1e-15  # in a projector
 _MOST_DEVIATION = 0.25  # even on flat cells it changes an energy by less than twofold, beyond which smoothing diverges
 
@@ -163,9 +164,16 @@ class Operator:
         """The scalar product, the same to the last bit on every rank."""
         return float(total(self.comm, first @ second))
 
-    def vector(self, per_node: int = 3, real: type = np.float64) -> la.Vector:
+    def vector(self, per_node: int = 3) -> la.Vector:
         """Zeros, with ghosts."""
-        return la.vector(self.index_map, per_node, real)
+        return la.vector(self.index_map, per_node)
+
+    @cached_property
+    def cell_map(self) -> common.IndexMap:
+        """Of the nodes up to the last that an owned cell has. Most ghosts come later, and only ghost cells have them."""
+        index_map, cells = self.index_map, self.space.mesh.topology.index_map(3).size_local
+        count = max(self.space.dofmap.map()[:cells].max(initial=0) + 1 - self.nodes, 0)
+        return common.IndexMap(self.comm, self.nodes, index_map.ghosts[:count], index_map.owners[:count], GHOST_TAG)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Values for all the nodes of this rank, from an array that starts with those of the owned ones."""

@@ -25,7 +25,7 @@ class Smoother:
 
     def __init__(self, operator: Operator) -> None:
         self._operator, self._run = operator, operator.kernels.run
-        self._step, self._residual = (operator.vector(4, np.float32) for _ in range(2))
+        self._step, self._residual = (la.vector(operator.cell_map, 4, np.float32) for _ in range(2))
         self._solution = np.zeros_like(self._step.array)
         runs = operator.entities.runs
         inverses = np.zeros(9 * int(runs[:, 0] @ runs[:, 1] ** 2) + 1, dtype=np.float32)
