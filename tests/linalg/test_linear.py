@@ -18,6 +18,7 @@ from dolfinx_beztet.linalg.compiler.jit import compile_form
 from dolfinx_beztet.linalg.create import create_system
 from dolfinx_beztet.linalg.native import coarse, preconditioner, smoother
 from dolfinx_beztet.linalg.native.cells import ElasticCells
+from dolfinx_beztet.linalg.native.conjugate import may_go_on, remaining_error
 from dolfinx_beztet.linalg.petsc import system as petsc_system
 from dolfinx_beztet.linalg.settings import BACKENDS, TOLERANCE
 
@@ -194,7 +195,7 @@ def test_a_thin_wall_is_iterated_with_rotations_on_the_coarse_level(count, itera
 @pytest.mark.parametrize("is_thin", [True, False])
 def test_a_struggling_iteration_gives_way_to_a_factorisation(is_thin, iterative, backend):
     wall = {"native": 0.02, "petsc": 0.04}[backend]  # only the first has rotations on its coarse level
-    part = bar((5, 5, 1), (4, 4, wall)) if is_thin else bar(poisson=0.4999)
+    part = bar((5, 5, 1), (4, 4, wall), poisson=0.45) if is_thin else bar(poisson=0.49998)
     system, solution = solved(part, free := held(part, clamped=True), backend)
     assert system.is_direct and error(part, free, solution) < 1e-7
 
@@ -317,3 +318,12 @@ def petsc_objects_left():
 
 def test_dropped_systems_are_freed_in_parallel(on_ranks):
     assert on_ranks(2, petsc_objects_left) == 0
+
+
+@pytest.mark.parametrize(("rate", "overrun"), [(0.9, 0), (0.82, 1), (0.5, -1)], ids=["far", "near", "within"])
+def test_a_search_passes_its_limit_only_if_it_is_about_to_converge(rate, overrun):
+    gains, allowed = [1.0], 2e-11
+    while remaining_error(gains) > allowed and may_go_on(gains, allowed, most=100, grace=50):
+        gains.append(gains[-1] * rate)
+    assert np.sign(len(gains) - 100) == overrun
+    assert (remaining_error(gains) <= allowed) == (rate < 0.9)

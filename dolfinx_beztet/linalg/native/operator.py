@@ -36,7 +36,8 @@ class Operator:
         rough: The cells, with the rough quadrature and in single precision.
         straight: The same, with the nearly affine ones taken for affine. Only rough fields keep their energy then.
         has_forms: Whether there is an A.
-        assembled: This rank's share of A, over its nodes and ghosts.
+        cell_map: The index map of the nodes that this rank's cells have.
+        assembled: This rank's share of A, over those nodes.
         springs: Their blocks in A at the owned nodes, or none.
         entity_blocks: Of `straight` and A, for the owned nodes, as `Entities` lays them out.
     """
@@ -56,12 +57,13 @@ class Operator:
         self._matrices = {form: fem.create_matrix(form) for form in forms if not isinstance(form, ElasticCells)}
         self._find_springs, self.springs = springs, np.zeros((0, 3, 3))
         self.has_forms = bool(self._matrices) or springs is not None
-        self._source, self._product = self.vector(), self.vector()
+        self.cell_map = _map_of_owned_cells(self.space)
+        self._source, self._product = (la.vector(self.cell_map, 3) for _ in range(2))
         self._exact: list[Batches] = []
         self.rough: list[Batches] = []
         self.straight: list[Batches] = []
         self._sorted_by: list[np.ndarray] = []
-        self.assembled = sparse.csr_array((3 * len(self.free),) * 2)
+        self.assembled = sparse.csr_array((len(self._source.array),) * 2)
         self.entity_blocks, self.diagonal = np.empty(0), np.empty(0)
 
     @cached_property
@@ -115,12 +117,12 @@ class Operator:
             self.rough.append(Batches(kernels, selection, np.float32))
 
     def _assemble_forms(self) -> None:
-        count = 3 * len(self.free)
+        count = len(self._source.array)
         self._of_forms = sparse.csr_array((count, count))
         for form, matrix in self._matrices.items():
             matrix.set_value(0.0)
             fem.assemble_matrix(matrix, form)
-            self._of_forms += matrix.to_scipy(ghosted=True).tocsr()[:, :count]
+            self._of_forms += matrix.to_scipy(ghosted=True).tocsr()[:count, :count]
         if self._find_springs is not None:
             self.springs = self._find_springs()
         self.assembled = self._of_forms + spring_matrix(self.springs, count)
@@ -168,13 +170,6 @@ class Operator:
         """Zeros, with ghosts."""
         return la.vector(self.index_map, per_node)
 
-    @cached_property
-    def cell_map(self) -> common.IndexMap:
-        """Of the nodes up to the last that an owned cell has. Most ghosts come later, and only ghost cells have them."""
-        index_map, cells = self.index_map, self.space.mesh.topology.index_map(3).size_local
-        count = max(self.space.dofmap.map()[:cells].max(initial=0) + 1 - self.nodes, 0)
-        return common.IndexMap(self.comm, self.nodes, index_map.ghosts[:count], index_map.owners[:count], GHOST_TAG)
-
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Values for all the nodes of this rank, from an array that starts with those of the owned ones."""
         vector = self.vector(int(np.prod(values.shape[1:])))
@@ -182,6 +177,13 @@ class Operator:
         spread[: self.nodes] = values[: self.nodes]
         vector.scatter_forward()
         return spread.copy()
+
+
+def _map_of_owned_cells(space: fem.FunctionSpace) -> common.IndexMap:
+    """Up to their last node. Two ghosts in three come after it, as only ghost cells have them. Collective."""
+    whole, cells = space.dofmap.index_map, space.mesh.topology.index_map(3).size_local
+    ghosts = slice(max(space.dofmap.map()[:cells].max(initial=-1) + 1 - whole.size_local, 0))
+    return common.IndexMap(space.mesh.comm, whole.size_local, whole.ghosts[ghosts], whole.owners[ghosts], GHOST_TAG)
 
 
 def spring_matrix(blocks: np.ndarray, size: int) -> sparse.csr_array:

@@ -6,7 +6,8 @@ rank factorises it. So a solve needs one exchange, where MUMPS waits for many me
 
 import numpy as np
 from mpi4py import MPI
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from dolfinx_beztet.core.parallel import together, total
 from dolfinx_beztet.linalg.native.cholesky import PartialCholesky
@@ -44,10 +45,9 @@ class Substructures:
             complement[np.ix_(self._places, self._places)] = self._own.factorise(blocks, shift)
         self._comm.Allreduce(MPI.IN_PLACE, complement)
         with together(self._comm):
-            try:
-                self._factor = linalg.cholesky(complement.T, overwrite_a=True, check_finite=False)
-            except linalg.LinAlgError as error:
-                raise SingularError(NOT_DEFINITE) from error
+            self._factor, has_failed = dpotrf(complement.T, overwrite_a=True)
+            if has_failed:
+                raise SingularError(NOT_DEFINITE)
 
     def solve_many(self, loads: np.ndarray) -> np.ndarray:
         """For a block (k, size) of owned entries."""
@@ -57,8 +57,7 @@ class Substructures:
         ordered = vectors.take(own.order, axis=1)
         own.forward(ordered)
         if self._size:
-            condensed = self._summed(ordered[:, own.interior :])
-            shared = linalg.cho_solve((self._factor, False), condensed.T, check_finite=False)
+            shared, _ = dpotrs(self._factor, self._summed(ordered[:, own.interior :]).T)
             ordered[:, own.interior :] = shared[self._places].T
         own.backward(ordered)
         vectors[:, own.order] = ordered
