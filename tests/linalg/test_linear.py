@@ -1,5 +1,6 @@
 import gc
 from types import SimpleNamespace
+from unittest import mock
 
 import basix.ufl
 import numpy as np
@@ -16,7 +17,7 @@ from dolfinx_beztet.core.errors import InputError, SolverError
 from dolfinx_beztet.element import bernstein_element
 from dolfinx_beztet.linalg.compiler.jit import compile_form
 from dolfinx_beztet.linalg.create import create_system
-from dolfinx_beztet.linalg.native import coarse, preconditioner, smoother
+from dolfinx_beztet.linalg.native import coarse, preconditioner, smoother, substructures
 from dolfinx_beztet.linalg.native.cells import ElasticCells
 from dolfinx_beztet.linalg.native.conjugate import may_go_on, remaining_error
 from dolfinx_beztet.linalg.petsc import system as petsc_system
@@ -298,6 +299,16 @@ STOUT, THIN = (4, 1, 1), (4, 4, 0.15)
 )
 def test_ranks_agree(on_ranks, ranks, bars):
     assert on_ranks(ranks, answers, bars) == pytest.approx(answers(bars), rel=1e-9)
+
+
+def answers_by_mumps(bars):
+    with mock.patch.object(substructures, "_LARGEST_INTERFACE", 0):
+        return answers(bars)
+
+
+def test_a_large_interface_is_left_to_mumps_with_the_same_answer(on_ranks):
+    bars = [((4, 2, 2), 1, STOUT), ((6, 3, 3), 3, STOUT)]
+    assert on_ranks(2, answers_by_mumps, bars) == pytest.approx(answers(bars), rel=1e-9)
 
 
 def petsc_objects_left():

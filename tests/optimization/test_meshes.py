@@ -1,6 +1,7 @@
 """Meshes that are as fine as the question needs, and that a morph carries along."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from dolfinx_beztet.meshing.halving import with_halved_cells
 from dolfinx_beztet.optimization.ending import outcome
 from dolfinx_beztet.optimization.meshes.model import Model
 from dolfinx_beztet.optimization.meshes.renewal import model_at, restored
-from dolfinx_beztet.optimization.meshes.stages import fine_mesh
+from dolfinx_beztet.optimization.meshes.stages import fine_mesh, is_time_for_next_stage
 from dolfinx_beztet.optimization.starting import first_model
 
 TURN, SHIFT = Rotation.from_rotvec([0.5, -0.8, 0.35]).as_matrix(), np.array([40.0, -17.0, 23.0])
@@ -138,3 +139,12 @@ def test_halving_keeps_the_geometry_of_rational_cells(on_ranks):
     (volume, jacobian, unknowns), halved = measures = halved_measures()
     assert halved[0] == pytest.approx(volume, rel=1e-5) and halved[1] > 0.8 * jacobian and halved[2] > 1.2 * unknowns
     np.testing.assert_allclose(on_ranks(3, halved_measures), measures, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("violation", "remeshed", "ends"), [(0.8, True, True), (0.1, True, False), (0.8, False, False)]
+)
+def test_a_coarse_stage_ends_where_a_remesh_breaks_a_limit_by_far(violation, remeshed, ends):
+    history = [SimpleNamespace(number=n, objective=10.0 - n, violation=0.0, remeshed=False) for n in range(6)]
+    history[-1].violation, history[-1].remeshed = violation, remeshed
+    assert is_time_for_next_stage(SimpleNamespace(optimizer=OptimizerSettings()), history) == ends

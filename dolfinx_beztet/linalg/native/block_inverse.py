@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from dolfinx_beztet.linalg.native.substructures import MOST_RANKS, Substructures
+from dolfinx_beztet.linalg.native.substructures import Substructures, suits_substructures
 from dolfinx_beztet.linalg.petsc.inverse import Inverse, lasting
 
 
@@ -42,7 +42,7 @@ class BlockInverse:
         self._held = np.eye(3) - free[: len(motions)]
         self.solver = (
             Substructures(comm, numbers, len(motions), start, columns, real)
-            if is_small and not options and comm.size <= MOST_RANKS
+            if is_small and not options and suits_substructures(comm, numbers, len(motions), start)
             else _PetscInverse(comm, numbers, start, columns, motions, options)
         )
 

@@ -14,7 +14,18 @@ from dolfinx_beztet.linalg.native.cholesky import PartialCholesky
 from dolfinx_beztet.linalg.native.kernels import Kernels
 from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError
 
-MOST_RANKS = 4  # on more, the interface is no longer small
+# Beyond these it pays to share the interface's factorisation too.
+_MOST_RANKS, _LARGEST_INTERFACE = 4, 1700  # nodes
+
+
+def suits_substructures(comm: MPI.Comm, numbers: np.ndarray, owned: int, start: np.ndarray) -> bool:
+    """For a matrix as `BlockInverse` has it. Collective."""
+    return comm.size <= _MOST_RANKS and len(_interface(comm, numbers, owned, start)) <= _LARGEST_INTERFACE
+
+
+def _interface(comm: MPI.Comm, numbers: np.ndarray, owned: int, start: np.ndarray) -> np.ndarray:
+    """The global numbers of the ghosts that have blocks. Those that only ghost cells have do not."""
+    return np.unique(np.concatenate(comm.allgather(numbers[owned + np.flatnonzero(np.diff(start[owned:]))])))
 
 
 class Substructures:
@@ -25,9 +36,8 @@ class Substructures:
     ) -> None:
         self._comm, self._owned = comm, 3 * owned
         graph = sparse.csr_array((np.arange(1, len(columns) + 1), columns, start), (len(start) - 1, len(numbers)))
-        used = np.flatnonzero(np.diff(start))  # not the nodes that only ghost cells have
+        interface, used = _interface(comm, numbers, owned, start), np.flatnonzero(np.diff(start))
         graph, numbers = graph[used][:, used], numbers[used]
-        interface = np.unique(np.concatenate(comm.allgather(numbers[owned:])))
         is_shared = np.isin(numbers, interface)
         self._size = 3 * len(interface)
         self._places = (3 * interface.searchsorted(numbers[is_shared])[:, None] + np.arange(3)).ravel()
