@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 from matplotlib import colormaps
 from matplotlib.image import imread
+from mpi4py import MPI
 
+from dolfinx_beztet.bezier.sampling import sample_points
 from dolfinx_beztet.cad import read_part
 from dolfinx_beztet.core.errors import InputError
+from dolfinx_beztet.meshing.create import create_mesh
 from dolfinx_beztet.output import draw_part, draw_snapshots
 from dolfinx_beztet.output.pictures.raster import rasterize
-from dolfinx_beztet.output.pictures.snapshot import Snapshot
+from dolfinx_beztet.output.pictures.snapshot import SharedNodes, Snapshot
 
 
 def test_each_pixel_sees_the_nearer_of_two_crossing_triangles():
@@ -44,3 +47,16 @@ def test_two_views_show_every_side_of_a_box(data, tmp_path):
     draw_part(read_part(data / "beam.step"), tmp_path / "part.png")
     image = imread(tmp_path / "part.png")
     assert all(share(image, colour) > 0.003 for colour in colormaps["Set3"].colors[1:7])
+
+
+def outline_misses(file):
+    """How far the outline lies from the same nodes in the whole mesh, and how large the part is."""
+    bezier = create_mesh(MPI.COMM_WORLD, read_part(file), size=25, degree=2, curvature=4)
+    lattice = SharedNodes(bezier, 2)
+    outline, points = lattice.outline(bezier), lattice.gather(sample_points(bezier))
+    return outline and [np.abs(outline.points - lattice.snapshot(points).points).max(), np.ptp(outline.points)]
+
+
+def test_an_outline_is_the_surface_of_the_whole_mesh(data, on_ranks):
+    miss, size = on_ranks(2, outline_misses, str(data / "bracket.step"))
+    assert miss < 1e-12 * size
