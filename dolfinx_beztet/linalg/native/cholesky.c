@@ -1,7 +1,9 @@
 /* CHOLMOD's supernodal factorisation A = L Lᵀ of a matrix with 3 x 3 blocks, and substitution with L's first columns.
  *
- * A substitution takes as long as reading L does. So those columns are copied into one stream, in single precision if
- * that will do. A supernode is a run of columns with the same rows, and a panel the three columns of one of its nodes.
+ * A substitution takes as long as reading L does. So those columns are rewritten as one stream, in single precision if
+ * that will do. The stream starts a little before CHOLMOD's values, and overwrites them only once they have been read.
+ *
+ * A supernode is a run of columns with the same rows, and a panel the three columns of one of its nodes.
  * In the stream a panel is its diagonal block, and then what lies below that, in groups of four of the supernode's
  * rows. Each block and each group has (3, 4) numbers, filled up with zeros. A diagonal holds the inverses. */
 
@@ -18,19 +20,21 @@ typedef struct {
 typedef struct {
   int eliminated, is_single; /* how many columns the stream has, and its precision */
   void *symbolic;            /* CHOLMOD's factor, without values */
-  int64_t entries, room, length, tallest; /* in those columns of L, in CHOLMOD's values, in the stream; most rows */
+  int64_t entries, length;   /* how many numbers those columns have in L, and in the stream */
+  int64_t lead, room;        /* doubles from the stream's start to CHOLMOD's values, and to their end */
+  int64_t tallest;           /* the most rows of a supernode */
 } Factor;
 
 int find_order(const Triangle *graph, int32_t *order);
 int analyse(const Triangle *a, Factor *f);
-int factorise(const Triangle *a, const Factor *f, double *room, void *stream, double *corner);
+int factorise(const Triangle *a, const Factor *f, void *stream, double *corner);
 void forward(const Factor *f, const void *stream, int count, double *x, double *work);
 void backward(const Factor *f, const void *stream, int count, double *x, double *work);
 void release(Factor *f);
 /* end interface */
 
 typedef double Doubles __attribute__((vector_size(32), aligned(8)));
-typedef float Floats __attribute__((vector_size(16), aligned(4)));
+typedef float Floats __attribute__((vector_size(16), aligned(4), may_alias));
 
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(i) _Pragma("GCC unroll 3") for (int i = 0; i < 3; i++)
@@ -94,13 +98,17 @@ int analyse(const Triangle *a, Factor *f) {
   common.zrelax[0] = 0.2, common.zrelax[1] = 0.05, common.zrelax[2] = 0.02; /* each padded zero is read in each solve */
   const cholmod_factor *l = f->symbolic = cholmod_analyze(&pattern, &common);
   if (!l) return finish(&common);
-  f->room = l->xsize;
   for (int j = 0; j < f->eliminated; j++) f->entries += ((int32_t *)l->ColCount)[j];
   for (int s = 0; s < (int)l->nsuper; s++) {
     const Supernode n = supernode(f, s);
-    for (int j = 0; j < n.eliminated; j += 3) f->length += 12 * (1 + n.groups - (j + 3) / 4);
+    for (int j = 0; j < n.eliminated; j += 3) {
+      f->length += 12 * (1 + n.groups - (j + 3) / 4);
+      const int64_t overlap = f->length / (f->is_single ? 2 : 1) - ((int32_t *)l->px)[s] - (int64_t)n.height * j;
+      if (overlap > f->lead) f->lead = overlap;
+    }
     if (4 * n.groups > f->tallest) f->tallest = 4 * n.groups;
   }
+  f->room = f->lead + l->xsize;
   return finish(&common);
 }
 
@@ -116,10 +124,11 @@ INLINE void write_column(const Factor *f, const double *column, int from, int to
 }
 
 /* Fills the stream, and the transpose of the `corner` of L that the other columns make. */
-int factorise(const Triangle *a, const Factor *f, double *room, void *stream, double *corner) {
+int factorise(const Triangle *a, const Factor *f, void *stream, double *corner) {
   cholmod_common common;
   cholmod_sparse matrix = view(a, CHOLMOD_REAL);
   cholmod_factor l = *(cholmod_factor *)f->symbolic;
+  double *room = (double *)stream + f->lead;
   l.x = room, l.xtype = CHOLMOD_REAL, l.is_ll = 1;
   start(&common);
   common.quick_return_if_not_posdef = 1;

@@ -41,8 +41,7 @@ class PartialCholesky:
         self._run("analyse", kernels.struct("Triangle", *self._pattern), self._factor)
         weakref.finalize(self, kernels.run, "release", self._factor)
         self.entries: int = self._factor.pointer.entries
-        self._stream: np.ndarray = np.empty(self._factor.pointer.length, real)
-        self._room = np.empty(self._factor.pointer.room)  # kept, as fresh memory can cost as much as the factorisation
+        self._stream = np.empty(self._factor.pointer.room)
 
     def border_diagonal(self, blocks: np.ndarray) -> np.ndarray:
         return blocks.take(self._places[self._diagonal])
@@ -52,7 +51,7 @@ class PartialCholesky:
         values = blocks.take(self._places)
         values[self._diagonal] += shift
         matrix, corner = self._kernels.struct("Triangle", *self._pattern, values), np.zeros((len(shift),) * 2)
-        self._run("factorise", matrix, self._factor, self._room, self._stream, corner)
+        self._run("factorise", matrix, self._factor, self._stream, corner)
         return corner.T @ corner - np.diag(shift)
 
     def forward(self, block: np.ndarray) -> None:
