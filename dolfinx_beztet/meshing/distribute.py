@@ -1,11 +1,12 @@
 """From a whole mesh in plain arrays to a BezierMesh spread over the ranks."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, graph
 from dolfinx import mesh as dolfinx_mesh
 from mpi4py import MPI
 from scipy import sparse
@@ -95,11 +96,18 @@ def _between_nodes(degree: int) -> np.ndarray:
     return points[(np.abs(points * degree - np.rint(points * degree)) > 1e-9).any(axis=1)]
 
 
+def _all_on_rank_zero(comm: MPI.Comm, parts: int, cells: Any, has_ghosts: bool) -> Any:
+    return graph.adjacencylist(np.zeros((cells.num_nodes, 1), dtype=np.int32))._cpp_object
+
+
 def distribute(comm: MPI.Comm, arrays: MeshArrays, part: Part) -> BezierMesh:
     """Partition the mesh, and keep this rank's share of the arrays that all ranks hold. Collective."""
     share = slice(None) if comm.rank == 0 else slice(0)
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
-    partitioner = dolfinx_mesh.create_cell_partitioner(dolfinx_mesh.GhostMode.shared_facet, 2)
+    ghosts = dolfinx_mesh.GhostMode.shared_facet
+    partitioner = dolfinx_mesh.create_cell_partitioner(ghosts, 2)
+    if len(arrays.cell_nodes) == 1:  # ParMETIS refuses a graph with no edge
+        partitioner = dolfinx_mesh.create_cell_partitioner(_all_on_rank_zero, ghosts, 2)
     cells = arrays.cell_nodes[share, :4].astype(np.int64)
     affine_mesh = dolfinx_mesh.create_mesh(
         comm, cells, domain, arrays.linear.points[share], partitioner if comm.size > 1 else None

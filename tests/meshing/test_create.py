@@ -1,13 +1,17 @@
 import signal
+from itertools import combinations
 
 import gmsh
 import numpy as np
 import pytest
 from mpi4py import MPI
+from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
+from OCP.gp import gp_Pnt
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet.bezier.quality import measure_quality
-from dolfinx_beztet.cad import NurbsPatch, Part, part_from_patches, read_part, select
+from dolfinx_beztet.cad import NurbsPatch, Part, part_from_patches, read_part, select, write_part
+from dolfinx_beztet.cad.exchange.sewing import Sewing
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.element import nodes, tabulate
 from dolfinx_beztet.meshing.create import create_mesh
@@ -215,3 +219,16 @@ def fingerprints(folder):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_every_rank_count_gets_the_same_mesh(data, on_ranks, ranks):
     assert on_ranks(ranks, fingerprints, data) == pytest.approx(fingerprints(data), rel=1e-12)
+
+
+def cells_of_a_tetrahedron(file):
+    mesh = create_mesh(MPI.COMM_WORLD, read_part(file), size=100, degree=1).mesh
+    return mesh.topology.index_map(3).size_global
+
+
+def test_a_single_cell_is_a_mesh_on_several_ranks_too(tmp_path, on_ranks):
+    corners = np.array([[0, 0, 0], [9, 0, 0], [4, 8, 0], [4, 3, 7]]) @ SKEW + [40, -7, 13]
+    outlines = [BRepBuilderAPI_MakePolygon(*(gp_Pnt(*p) for p in three), True) for three in combinations(corners, 3)]
+    (solid,) = Sewing([BRepBuilderAPI_MakeFace(outline.Wire()).Face() for outline in outlines], 1e-6).solids
+    write_part(Part(solid), file := tmp_path / "one.step")
+    assert on_ranks(2, cells_of_a_tetrahedron, str(file)) == 1
