@@ -66,7 +66,7 @@ def _message(error: Exception) -> str:
     if _is_out_of_memory(error):
         limit = resource.getrlimit(resource.RLIMIT_AS)[0]
         under = "" if limit == resource.RLIM_INFINITY else f" under its limit of {limit / 1e9:.3g} GB (ulimit -v)"
-        return f"The run ran out of memory{under}. Give it more: it needs about 1.5 GB, and more for a fine mesh.size."
+        return f"The run ran out of memory{under}. Give it more, or a coarser mesh: even the smallest needs 1.5 GB."
     if isinstance(error, OSError):
         return f"{error}. Finished iterations are safe: mend the cause, and continue an optimisation with --resume."
     return (

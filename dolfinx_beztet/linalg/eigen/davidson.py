@@ -30,13 +30,13 @@ def largest_modes(
     start: np.ndarray,
     count: int,
     allowed: Allowed,
-    on_step: Callable[[], None] = lambda: None,
+    on_step: Callable[[int], None] = lambda _: None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues, falling, and their modes (count, size) of unit energy, by Davidson's method. Collective.
 
     `start` holds at least `count` admissible vectors. A mode's error is the energy norm of its residual, which bounds
     the distance to an eigenvalue. `allowed(eigenvalues, errors)` tells the error at which each may be left.
-    That they are the largest is for `missed_mode` to show.
+    That they are the largest is for `missed_mode` to show. `on_step` learns how many modes each step corrects.
     """
     basis = _Basis(pencil, max(3 * count, len(start)) + _ROOM, start.shape[1])
     basis.extend(start)
@@ -54,7 +54,7 @@ def largest_modes(
                 break
         else:
             return values, basis.vectors(wanted)
-        on_step()
+        on_step(int(is_short.sum()))
         if basis.size + is_short.sum() > basis.room:
             wanted = basis.restart(mixtures[:, : count + _SPARE], earlier)[:, :count]
         is_open, earlier = is_short, wanted[:, is_short]

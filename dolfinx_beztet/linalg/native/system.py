@@ -27,7 +27,7 @@ from dolfinx_beztet.linalg.nodes import Nodes
 from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError, rounding_error
 from dolfinx_beztet.linalg.system import LinearSystem, Springs, Ties
 
-_STEPS_PER_CYCLE = 2  # that a search for modes may take, against the cycles of a solve, before it is called slow
+_SOLVES_PER_SEARCH = 2  # whose cycles a search for modes may take, before it is called slow
 _MOST_SEARCHES = 6  # in one solve: the first, its repetition, and one after each way to strengthen
 _FEWEST_TOGETHER = 3  # two solves gain more from their history than from a block
 _MOST_TOGETHER = 8  # the scalar products of more cost more than they save
@@ -121,13 +121,13 @@ class NativeSystem(LinearSystem):
     def largest_modes(
         self, pencil: Pencil, start: np.ndarray, count: int, allowed: Allowed
     ) -> tuple[np.ndarray, np.ndarray]:
-        steps = 0
+        cycles = 0
 
-        def strengthen_if_slow() -> None:
-            nonlocal steps
-            steps += 1
-            if steps > _STEPS_PER_CYCLE * self.most_cycles():
-                steps = 0
+        def strengthen_if_slow(corrected: int) -> None:
+            nonlocal cycles
+            cycles += corrected
+            if cycles > _SOLVES_PER_SEARCH * self.most_cycles():
+                cycles = 0
                 self.strengthen()
 
         return largest_modes(pencil, start, count, allowed, strengthen_if_slow)
