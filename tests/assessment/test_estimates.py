@@ -139,3 +139,10 @@ def test_cells_that_defy_the_degree_below_cost_no_estimate(data, monkeypatch):
     monkeypatch.setattr(estimate, "with_degree", fail)
     analysis = sphere(data, "mesh.size=1")
     assert 0.5 < analysis.estimate.errors["stress"] / true_error(analysis.readings["stress"].value, LAME["stress"]) < 4
+
+
+@pytest.mark.parametrize(("peak", "counts"), [(130.0, False), (250.0, True)], ids=["one cell", "all cells"])
+def test_a_higher_peak_at_the_degree_below_counts_if_the_cells_there_bear_it_out(peak, counts):
+    own, below = Reading(100.0, scatter=0.01), Reading(peak, scatter=0.4, averaged=0.7 * peak)
+    error = estimate.compare({"stress": own}, {"stress": below}, is_richer=False).errors["stress"]
+    assert (error > 0.05) == counts

@@ -8,6 +8,7 @@ factors a and b are empirical: docs/method/accuracy.md has what they rest on.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -128,10 +129,19 @@ def compare(readings: Mapping[str, Reading], others: Mapping[str, Reading], is_r
     )
 
 
+def _without_outlier(poorer: Reading, value: Any) -> Any:
+    """The value at the degree below; averaged, if one cell tops `value` while the mean of the cells there does not.
+
+    A cell that is poor only at that degree tells nothing of the reading, and no refinement would mend it.
+    """
+    if poorer.averaged is None or poorer.scatter is None:
+        return poorer.value
+    return poorer.averaged if (1 - poorer.scatter) * poorer.value < value < poorer.value else poorer.value
+
+
 def _error(reading: Reading, other: Reading, is_richer: bool) -> float:
     rule, richer, poorer = (_RICHER, other, reading) if is_richer else (_POORER, reading, other)
-    # A cell that is poor only at the degree below tells nothing of the reading, and no refinement would mend it.
-    change = np.subtract(richer.value, poorer.value if is_richer else poorer.averaged or poorer.value)
+    change = np.subtract(richer.value, poorer.value if is_richer else _without_outlier(poorer, richer.value))
     if richer.scatter is None:
         gap = change * (rule.tensor if change.ndim == 2 else rule.plain)
     else:

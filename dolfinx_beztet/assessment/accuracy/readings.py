@@ -30,7 +30,7 @@ from dolfinx_beztet.statement.probe import Probe
 _PROBE_FLOOR = 0.1
 _CORNER_NOISE = 0.015  # from mesh to mesh, of a stress at the corner distance at degree 3. Each degree halves it
 _YIELD_READINGS = {"mises": "stress", "tsai-hill": "Tsai-Hill stress"}
-_OUTLIER = 0.5  # of scatter
+_OUTLIER = 0.25  # of scatter, from which a peak may be that of one poor cell
 _REACTION_FLOOR = 0.01  # of the nodal loads, which may balance by themselves and leave the supports nothing
 
 
@@ -42,7 +42,7 @@ class Reading:
     floor: float = 0.0  # the least size against which its error is taken
     spots: Spots | None = None  # for a stress: where it is decided
     scatter: float | None = None  # for a peak stress: how far the cells disagree on it, as a share
-    averaged: float | None = None  # for a peak stress that one poor cell gives: that of the means at the nodes
+    averaged: float | None = None  # for a peak stress that one poor cell may give: that of the means at the nodes
     noise: float = 0.0  # the least error that it can have: two meshes may agree by chance
     unbounded: str = ""  # why it has no finite limit, if it has none
     is_bound: bool = False  # it is only a bound, whose distance from the true value no mesh tells
