@@ -105,9 +105,10 @@ def distribute(comm: MPI.Comm, arrays: MeshArrays, part: Part) -> BezierMesh:
     share = slice(None) if comm.rank == 0 else slice(0)
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
     ghosts = dolfinx_mesh.GhostMode.shared_facet
-    partitioner = dolfinx_mesh.create_cell_partitioner(ghosts, 2)
     if len(arrays.cell_nodes) == 1:  # ParMETIS refuses a graph with no edge
         partitioner = dolfinx_mesh.create_cell_partitioner(_all_on_rank_zero, ghosts, 2)
+    else:
+        partitioner = dolfinx_mesh.create_cell_partitioner(ghosts, 2)
     cells = arrays.cell_nodes[share, :4].astype(np.int64)
     affine_mesh = dolfinx_mesh.create_mesh(
         comm, cells, domain, arrays.linear.points[share], partitioner if comm.size > 1 else None

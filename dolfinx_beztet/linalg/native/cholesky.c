@@ -53,6 +53,9 @@ INLINE Supernode supernode(const Factor *f, int s) {
   return (Supernode){firsts[s], columns, eliminated, height, (height + 3) / 4, (const int32_t *)l->s + starts[s]};
 }
 
+/* How many vectors the panel at column j has in the stream. */
+INLINE int64_t panel_length(Supernode n, int j) { return 3 * (1 + n.groups - (j + 3) / 4); }
+
 static cholmod_sparse view(const Triangle *a, int xtype) {
   return (cholmod_sparse){.nrow = a->size, .ncol = a->size, .nzmax = a->start[a->size], .p = a->start, .i = a->rows,
                           .x = a->values, .stype = -1, .xtype = xtype, .sorted = 1, .packed = 1};
@@ -102,7 +105,7 @@ int analyse(const Triangle *a, Factor *f) {
   for (int s = 0; s < (int)l->nsuper; s++) {
     const Supernode n = supernode(f, s);
     for (int j = 0; j < n.eliminated; j += 3) {
-      f->length += 12 * (1 + n.groups - (j + 3) / 4);
+      f->length += 4 * panel_length(n, j);
       const int64_t overlap = f->length / (f->is_single ? 2 : 1) - ((int32_t *)l->px)[s] - (int64_t)n.height * j;
       if (overlap > f->lead) f->lead = overlap;
     }
@@ -146,7 +149,7 @@ int factorise(const Triangle *a, const Factor *f, void *stream, double *corner) 
         write_column(f, block, 0, 3, stream, at + k);
         write_column(f, column, j + 3, n.height, stream, at + 3 + k);
       }
-      at += 3 * (1 + n.groups - (j + 3) / 4);
+      at += panel_length(n, j);
     }
     for (int j = n.eliminated; j < n.columns; j++)
       for (int i = j; i < n.height; i++)
@@ -180,7 +183,7 @@ INLINE void go_forward(int is_single, const Factor *f, const void *stream, int c
   for (int s = 0; s < (int)l->nsuper; s++) {
     const Supernode n = supernode(f, s);
     gather(n, l->n, count, x, work);
-    for (int j = 0; j < n.eliminated; panel += 3 * (1 + n.groups - (j + 3) / 4), j += 3)
+    for (int j = 0; j < n.eliminated; panel += panel_length(n, j), j += 3)
       for (double *own = work; own < work + 4 * n.groups * count; own += 4 * n.groups) {
         double y[3] = {own[j], own[j + 1], own[j + 2]};
         EACH(k) {
@@ -207,7 +210,7 @@ INLINE void go_backward(int is_single, const Factor *f, const void *stream, int 
   for (int s = l->nsuper - 1; s >= 0; s--) {
     const Supernode n = supernode(f, s);
     gather(n, l->n, count, x, work);
-    for (int j = n.eliminated - 3; j >= 0; end -= 3 * (1 + n.groups - (j + 3) / 4), j -= 3)
+    for (int j = n.eliminated - 3; j >= 0; end -= panel_length(n, j), j -= 3)
       for (double *own = work; own < work + 4 * n.groups * count; own += 4 * n.groups) {
         Doubles sums[3] = {0};
         int64_t at = end - 3;

@@ -66,7 +66,7 @@ class CoarseLevel:
             rigid_motions(comm, nodes.positions[nodes.vertices]).repeat(motions, axis=0),
             ALGEBRAIC_MULTIGRID if self.global_size > LARGEST_FACTORISED else None,
             is_small=True,
-            real=np.float32,  # rounding the factors costs the root of the condition number in digits, and not all of it
+            real=np.float32,  # the error of rounded factors grows only as the root of the condition number
         )
 
     @property
