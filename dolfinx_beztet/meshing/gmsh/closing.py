@@ -1,4 +1,4 @@
-"""Closing sliver faces and short edges in the surface mesh. The solid itself stays as it is.
+"""Closing sliver faces, needles and short edges in the surface mesh. The solid itself stays as it is.
 
 Gmsh divides each edge by itself, so the chords along the two sides of a sliver cross or enclose flat triangles. Here
 both sides get their nodes at the same places. Nodes that face each other are then merged, and the sliver needs no
@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from dolfinx_beztet.bezier.linear_mesh import LinearMesh, Rejected
 from dolfinx_beztet.cad import Edge, Face, Part
+from dolfinx_beztet.meshing.gmsh.needles import Needle, find_needles, rounded
 from dolfinx_beztet.meshing.sizing.field import SizeField
 from dolfinx_beztet.meshing.sizing.narrow import face_width, negligible_length, sliver_widths
 
@@ -25,40 +26,37 @@ _PASSES = 3  # of copying nodes across slivers, which may lie side by side
 
 @dataclass(frozen=True)
 class Slivers:
-    """How a part's slivers are meshed."""
+    """How a part's slivers and needles are meshed."""
 
     parameters: dict[int, np.ndarray]  # of the nodes on each of their edges, ends included
     merged: dict[int, np.ndarray]  # for each that is closed: pairs (k, 2, 2) of nodes, each an edge and a place on it
+    needles: list[Needle]
+
+    @property
+    def pointed(self) -> list[int]:
+        """The faces that have needles."""
+        return sorted({needle.face for needle in self.needles})
 
 
 def plan_slivers(part: Part, sizes: SizeField) -> Slivers:
-    """Place the nodes on the slivers' edges, and find which slivers they close."""
-    least_reach = 0.3 * negligible_length(part)
-    reaches = {number: 2.5 * width + least_reach for number, width in sliver_widths(part).items()}
-    edges = sorted({edge for number in reaches for edge in _sides(part, part.face(number))})
-    parameters = {number: np.array(part.edge(number).interval) for number in edges}
-    for turn in range(_PASSES):
-        for edge in map(part.edge, edges):
-            for face in (part.face(number) for number in edge.faces if number in reaches):
-                others = [number for number in _sides(part, face) if number != edge.number]
-                across = [part.edge(number).evaluate(parameters[number]) for number in others]
-                parameters[edge.number] = _with_feet(edge, parameters[edge.number], across, reaches[face.number])
-            if turn == 0:
-                parameters[edge.number] = _divided(edge, parameters[edge.number], sizes, 2 * _reach(edge, reaches))
-    pairs = {
-        number: _closing_pairs(part, part.face(number), parameters, reach, sizes) for number, reach in reaches.items()
-    }
-    return Slivers(parameters, {number: found for number, found in pairs.items() if len(found)})
+    """Place the nodes on the edges of slivers and needles, and find which of them they close."""
+    slivers = _planned(part, sizes, [])
+    needles = [needle for needle in find_needles(part, sizes) if needle.face not in slivers.merged]
+    return _planned(part, sizes, needles) if needles else slivers
 
 
 def closed(surface: LinearMesh, part: Part, slivers: Slivers, sizes: SizeField) -> LinearMesh:
-    """The surface with its slivers and short edges closed. Raises Rejected."""
-    chains = {number: _chain(surface, number) for face in slivers.merged for number in _sides(part, part.face(face))}
-    for number, chain in chains.items():
-        if len(chain) != len(slivers.parameters[number]):
-            places = surface.points[np.column_stack([chain[:-1], chain[1:], chain[1:]])]
+    """The surface with its slivers, needles and short edges closed. Raises Rejected."""
+    faces = [part.face(number) for number in (*slivers.merged, *slivers.pointed)]
+    chains = {number: chain(surface, number) for face in faces for number in sides_of(part, face)}
+    for number, nodes in chains.items():
+        if len(nodes) != len(slivers.parameters[number]):
+            places = surface.points[np.column_stack([nodes[:-1], nodes[1:], nodes[1:]])]
             raise Rejected("Gmsh had to divide the edge of a sliver", part.edge(number).faces, places)
     across = [[chains[edge][place] for edge, place in pair] for pairs in slivers.merged.values() for pair in pairs]
+    for needle in slivers.needles:
+        one, other = (chains[edge][places] for edge, places in needle.places(slivers.parameters).items())
+        across += np.column_stack([one, other]).tolist()
     target = _merged(surface.points, np.array(across, dtype=int).reshape(-1, 2), np.inf)
 
     # The thickness of a thin fin is a short edge too, but that of a face which stays.
@@ -86,18 +84,41 @@ def closed(surface: LinearMesh, part: Part, slivers: Slivers, sizes: SizeField) 
     )
 
 
-def _sides(part: Part, face: Face) -> list[int]:
+def sides_of(part: Part, face: Face) -> list[int]:
     return [number for number in face.edges if not part.edge(number).is_degenerate]
 
 
-def _reach(edge: Edge, reaches: dict[int, float]) -> float:
-    return max(reaches.get(number, 0) for number in edge.faces)
-
-
-def _chain(surface: LinearMesh, edge: int) -> np.ndarray:
+def chain(surface: LinearMesh, edge: int) -> np.ndarray:
     """The nodes along a CAD edge, in order."""
     segments = surface.segments[surface.segment_edges == edge]
     return np.append(segments[:1, 0], segments[:, 1])
+
+
+def _planned(part: Part, sizes: SizeField, needles: list[Needle]) -> Slivers:
+    least_reach = 0.3 * negligible_length(part)
+    reaches = {number: 2.5 * width + least_reach for number, width in sliver_widths(part).items()}
+    # The edges across which nodes are copied, and how far.
+    strips = [(sides_of(part, part.face(number)), reach) for number, reach in reaches.items()]
+    strips += [(list(needle.spans), 1.5 * needle.width) for needle in needles]
+    edges = sorted({edge for sides, _ in strips for edge in sides})
+    parameters = {number: np.array(part.edge(number).interval) for number in edges}
+    for number, span in (each for needle in needles for each in needle.spans.items()):
+        parameters[number] = np.union1d(parameters[number], span)
+    for turn in range(_PASSES):
+        for edge in map(part.edge, edges):
+            own = [(sides, reach) for sides, reach in strips if edge.number in sides]
+            for sides, reach in own:
+                across = [part.edge(number).evaluate(parameters[number]) for number in sides if number != edge.number]
+                parameters[edge.number] = _with_feet(edge, parameters[edge.number], across, reach)
+            if turn == 0:
+                least = 2 * max(reach for _, reach in own)
+                parameters[edge.number] = _divided(edge, parameters[edge.number], sizes, least)
+    pairs = {
+        number: _closing_pairs(part, part.face(number), parameters, reach, sizes) for number, reach in reaches.items()
+    }
+    merged = {number: found for number, found in pairs.items() if len(found)}
+    matched = [needle for needle in needles if len(set(map(len, needle.places(parameters).values()))) == 1]
+    return Slivers(parameters, merged, [needle for needle in matched if needle.face not in merged])
 
 
 def _with_feet(edge: Edge, parameters: np.ndarray, across: list[np.ndarray], reach: float) -> np.ndarray:
@@ -106,7 +127,7 @@ def _with_feet(edge: Edge, parameters: np.ndarray, across: list[np.ndarray], rea
     points = points[KDTree(nodes).query(points)[0] > reach]
     if not len(points):
         return parameters
-    feet = _rounded(edge, edge.invert(points, precision=1e-9))
+    feet = rounded(edge, edge.invert(points, precision=1e-9))
     places = edge.evaluate(feet)
     for row in np.flatnonzero(np.linalg.norm(places - points, axis=1) < reach):
         if np.linalg.norm(nodes - points[row], axis=1).min() > reach:
@@ -130,21 +151,14 @@ def _divided(edge: Edge, parameters: np.ndarray, sizes: SizeField, least: float)
     added = [
         np.linspace(start, end, max(int(np.ceil(end - start - slack)), 1) + 1)[1:-1] for start, end in pairwise(marks)
     ]
-    return np.union1d(parameters, _rounded(edge, np.interp(np.concatenate(added), counts, t)))
-
-
-def _rounded(edge: Edge, parameters: np.ndarray) -> np.ndarray:
-    """On a grid, so that the part's unit leaves no trace."""
-    start, end = edge.interval
-    steps = np.rint((parameters - start) / (end - start) * 2**16 + 0.0731)
-    return np.where(steps < 2**16, start + (end - start) * steps / 2**16, end)
+    return np.union1d(parameters, rounded(edge, np.interp(np.concatenate(added), counts, t)))
 
 
 def _closing_pairs(
     part: Part, face: Face, parameters: dict[int, np.ndarray], reach: float, sizes: SizeField
 ) -> np.ndarray:
     """The pairs of nodes whose merging leaves nothing of the face; none if there are no such pairs."""
-    sides = _sides(part, face)
+    sides = sides_of(part, face)
     nodes = np.array([(number, place) for number in sides for place in range(len(parameters[number]))])
     points = np.vstack([part.edge(number).evaluate(parameters[number]) for number in sides])
     target = _merged(points, KDTree(points).query_pairs(reach, output_type="ndarray"), 2 * reach)
@@ -159,7 +173,7 @@ def _closing_pairs(
 
 def _is_rim_of_fin(part: Part, face: Face) -> bool:
     """Whether the faces on its two sides lie back to back, so that closing it would pinch the material between them."""
-    sides = [part.edge(number) for number in _sides(part, face) if len(part.edge(number).faces) == 2]
+    sides = [part.edge(number) for number in sides_of(part, face) if len(part.edge(number).faces) == 2]
     if len(sides) < 2:
         return False
     longest = max(sides, key=lambda edge: float(f"{edge.length:.6g}"))

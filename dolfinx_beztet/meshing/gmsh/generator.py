@@ -1,7 +1,7 @@
 """Straight-sided tetrahedra from Gmsh, in two runs: one for the faces, and one for the volume inside them.
 
-Between the two, slivers and short edges are closed, narrow cylinders get long triangles, poor triangles are flipped,
-and cracks are opened. Gmsh sees the part in millimetres about its centre.
+Between the two, slivers, needles and short edges are closed, narrow cylinders get long triangles, poor triangles are
+flipped, and cracks are opened. Gmsh sees the part in millimetres about its centre.
 """
 
 from dataclasses import replace
@@ -26,6 +26,7 @@ from dolfinx_beztet.meshing.gmsh.bores import find_bores, with_bores
 from dolfinx_beztet.meshing.gmsh.closing import closed, plan_slivers
 from dolfinx_beztet.meshing.gmsh.cracks import opened
 from dolfinx_beztet.meshing.gmsh.flipping import with_flipped_edges
+from dolfinx_beztet.meshing.gmsh.pointed import with_face, with_outline, without_needle_nodes
 from dolfinx_beztet.meshing.gmsh.process import GMSH
 from dolfinx_beztet.meshing.sizing.field import SizeField
 
@@ -40,7 +41,7 @@ _OPTIONS = {
     "Mesh.MinimumCirclePoints": 5,  # arcs of at most a quarter turn, which conics hold well
     "Mesh.MinimumCurvePoints": 2,
     "Mesh.OptimizeThreshold": 0.35,  # a little above Gmsh's own: straight cells need a margin for curving
-    "Mesh.MaxRetries": 6,  # of halving the segments that cross on a face, each of which may double their number
+    "Mesh.MaxRetries": 4,  # of halving segments that cross. With 6, an outline that truly crosses takes minutes
     "Mesh.MeshOnlyVisible": 1,
     "Mesh.Renumber": 0,
 }
@@ -55,17 +56,28 @@ def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float) -> Li
         "fields": _fields(part, sizes),
     }
     with activity("Triangulating the faces"):
-        slivers = plan_slivers(part, sizes)
-        bores = [bore for bore in find_bores(part, sizes) if bore.face.number not in slivers.merged]
-        skipped = [*slivers.merged, *(bore.face.number for bore in bores)]
-        surface, nodes = _triangulate(part, slivers.parameters, skipped, job)
-        surface = with_flipped_edges(closed(with_bores(surface, part, bores), part, slivers, sizes), part)
+        surface, nodes = _surface(part, sizes, job)
     with activity("Filling the volume"):
         try:
             return _fill(surface, _places(part, surface, nodes, np.zeros_like(surface.points)), part, job)
         except Rejected as rejection:
             surface, shifts = opened(surface, part, rejection)
         return _fill(surface, _places(part, surface, nodes, shifts), part, job)
+
+
+def _surface(part: Part, sizes: SizeField, job: dict[str, Any]) -> tuple[LinearMesh, np.ndarray]:
+    """The closed surface, and those of its points that Gmsh placed, as it has them."""
+    slivers, pointed = plan_slivers(part, sizes), {}
+    for number in slivers.pointed:
+        others = [face.number for face in part.faces if face.number != number]
+        pointed[number] = _triangulate(part, without_needle_nodes(slivers, number), others, job)[0]
+        slivers = with_outline(slivers, part, number, pointed[number])
+    skipped = [*slivers.merged, *pointed]
+    bores = [bore for bore in find_bores(part, sizes) if bore.face.number not in skipped]
+    surface, nodes = _triangulate(part, slivers.parameters, skipped + [bore.face.number for bore in bores], job)
+    for number, own in pointed.items():
+        surface = with_face(surface, part, number, own)
+    return with_flipped_edges(closed(with_bores(surface, part, bores), part, slivers, sizes), part), nodes
 
 
 def _places(part: Part, surface: LinearMesh, nodes: np.ndarray, shifts: np.ndarray) -> np.ndarray:
