@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
 from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakePrism
 from OCP.gp import gp_Pnt, gp_Vec
@@ -160,6 +160,36 @@ def test_the_neck_under_a_notch_counts_whole_in_a_half_model(data):
     case = beztet.load_case(MPI.COMM_WORLD, data / "faults" / "symmetry" / "notch.toml", "analyze")
     (distance,) = corner_distance(case.part, case.physics.conditions).necks.values()
     assert distance == 0.5  # of 14, rounded down
+
+
+def with_lip(overhang, is_bridge=False):
+    """A block with a lip 0.05 thick along the foot of one side. A bridge leads on to a second block."""
+    shape = BRepPrimAPI_MakeBox(30, 20, 16).Shape()
+    added = [(30, overhang, 0.05), (30 + overhang, 30, 16)]
+    for start, length, height in added[: 1 + is_bridge]:
+        shape = BRepAlgoAPI_Fuse(shape, BRepPrimAPI_MakeBox(gp_Pnt(start, 0, 0), length, 20, height).Shape()).Shape()
+    return beztet.Part(subshapes(shape, "solid")[0])
+
+
+@pytest.mark.parametrize("held", [(0, 10, 8), (15, 10, 0)], ids=["far side", "foot"])
+def test_flash_sets_no_corner_distance(skew, held):
+    found = corner_distance(skew.part(with_lip(0.2)), Conditions([Support(skew.near(*held))]))
+    assert found.value == 1.6 and not found.necks  # as without it: a quarter of 6.86, rounded down
+
+
+@pytest.mark.parametrize(
+    ("overhang", "is_bridge", "loaded"),
+    [
+        (0.2, False, (30.2, 10, 0.025)),
+        (0.2, False, (30.1, 10, 0.05)),
+        (0.2, True, (60.2, 10, 8)),
+        (3, False, (9, 9, 16)),
+    ],
+    ids=["loaded rim", "loaded side", "bridge", "wide"],
+)
+def test_a_thin_lip_that_may_bear_a_load_is_a_wall(skew, overhang, is_bridge, loaded):
+    conditions = Conditions([Support(skew.near(0, 10, 8))], [Load(skew.near(*loaded), force=skew.vector(0, 0, 1))])
+    assert corner_distance(skew.part(with_lip(overhang, is_bridge)), conditions).value == 0.0125
 
 
 def test_a_small_held_patch_is_not_hidden():

@@ -131,10 +131,11 @@ def test_a_triangle_on_the_rim_of_a_cylinder_is_flipped_away():
     assert areas == pytest.approx(1.5 * 5 * np.sin(0.35))
 
 
-def test_a_published_part_with_cracks_and_slivers(third_party, valid_volume):
+@pytest.mark.parametrize("size", [10, 3])
+def test_a_published_part_with_cracks_slivers_and_needles(third_party, valid_volume, size):
     path = third_party.parent / "parts" / "koch-leader-link.step"
     if not path.exists():
         pytest.skip("the published parts are absent")
-    bezier = create_mesh(SELF, read_part(path, solid=1), 10, 2, detail=0.4)
+    bezier = create_mesh(SELF, read_part(path, solid=1), size, 2, detail=0.4)
     assert [notice.code for notice in bezier.warnings] == ["slivers-closed"]
     assert valid_volume(bezier) == pytest.approx(bezier.part.volume, rel=2e-3)

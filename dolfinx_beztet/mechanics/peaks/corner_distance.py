@@ -59,7 +59,10 @@ def corner_distance(
     A reshaped part has the smaller of its own default and that of its initial shape.
     `bonds` are those of unlike bodies.
     """
-    known, key = _KNOWN.setdefault(part, {}), repr((conditions.supports, conditions.loads, given, bonds))
+    known, key = (
+        _KNOWN.setdefault(part, {}),
+        repr((conditions.supports, conditions.loads, conditions.masses, given, bonds)),
+    )
     if key not in known:
         known[key] = _measured(part, conditions, given, bonds)
     return known[key]
@@ -72,8 +75,9 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
     edges = singular_edges(part, conditions.supports, conditions.loads)
     acting = [*conditions.supports, *conditions.loads]
     longest = WALL_SHARE * mean if given is None else given / _HIDING
+    bearing = {*bonds, *_faces_under(part, [*acting, *conditions.masses])} - {*mirrors}
     narrows = [
-        *narrows_at_edges(part, edges, mirrors, {*bonds, *_bearing_faces(part, acting)} - {*mirrors}, mean, longest),
+        *narrows_at_edges(part, edges, mirrors, bearing, mean, longest),
         *held_areas(part, acting, edges),
         *bonded_areas(part, bonds, mirrors),
     ]
@@ -92,8 +96,8 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
     return CornerDistance(value, necks)
 
 
-def _bearing_faces(part: Part, acting: Sequence[Condition]) -> Iterator[int]:
-    for selection in (condition.selection(part) for condition in acting):
+def _faces_under(part: Part, conditions: Sequence[Condition]) -> Iterator[int]:
+    for selection in (condition.selection(part) for condition in conditions):
         yield from selection.faces
         yield from (face for edge in selection.edges for face in part.edge(edge).faces)
 

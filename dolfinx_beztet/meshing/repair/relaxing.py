@@ -158,9 +158,11 @@ class _Targets:
 
     def shortfall(self, controls: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """Of cells that have not moved yet, whose present Jacobians become their units: (cells, count)."""
-        values = self._determinants(controls[self._mesh.cell_nodes[cells]])
+        nets = controls[self._mesh.cell_nodes[cells]]
+        values = self._determinants(nets)
+        flat = 1e-12 * np.ptp(nets[:, :4, :3] / nets[:, :4, 3:], axis=1).max(axis=1) ** 3  # for a cell of no volume
         self._scales[cells] = np.max(
-            [values.mean(axis=1), np.abs(values[:, -1]) / 3, np.abs(values).mean(axis=1) / 2], axis=0
+            [values.mean(axis=1), np.abs(values[:, -1]) / 3, np.abs(values).mean(axis=1) / 2, flat], axis=0
         )
         return self._shortfall(values, cells)
 
