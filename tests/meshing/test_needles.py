@@ -71,9 +71,10 @@ def stepped(widths, cuts=(), lower_cuts=()):
 
 
 @pytest.mark.parametrize("widths", [CROSSING, TOUCHING], ids=["crossing", "touching"])
+@pytest.mark.parametrize("cuts", [(), ([0.1], [0.3])], ids=["whole edges", "vertices on it"])
 @pytest.mark.parametrize("local", [None, 0.5])
-def test_a_needle_is_meshed_at_once_and_leaves_no_thin_cell(valid_volume, widths, local):
-    part = stepped(widths)
+def test_a_needle_is_meshed_at_once_and_leaves_no_thin_cell(valid_volume, widths, cuts, local):
+    part = stepped(widths, *cuts)
     ledge = min(part.faces, key=lambda face: face.area)
     finer = [LocalSize({"faces": [ledge.number]}, local)] if local else []
     bezier = create_mesh(SELF, part, 5, 2, local=finer)

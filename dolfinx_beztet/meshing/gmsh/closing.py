@@ -14,7 +14,8 @@ from scipy.spatial import KDTree
 
 from dolfinx_beztet.bezier.linear_mesh import LinearMesh, Rejected
 from dolfinx_beztet.cad import Edge, Face, Part
-from dolfinx_beztet.meshing.gmsh.needles import Needle, find_needles, rounded
+from dolfinx_beztet.meshing.gmsh.cusps import rounded
+from dolfinx_beztet.meshing.gmsh.needles import Needle, find_needles
 from dolfinx_beztet.meshing.sizing.field import SizeField
 from dolfinx_beztet.meshing.sizing.narrow import face_width, negligible_length, sliver_widths
 
@@ -55,8 +56,10 @@ def closed(surface: LinearMesh, part: Part, slivers: Slivers, sizes: SizeField) 
             raise Rejected("Gmsh had to divide the edge of a sliver", part.edge(number).faces, places)
     across = [[chains[edge][place] for edge, place in pair] for pairs in slivers.merged.values() for pair in pairs]
     for needle in slivers.needles:
-        one, other = (chains[edge][places] for edge, places in needle.places(slivers.parameters).items())
-        across += np.column_stack([one, other]).tolist()
+        sides = [np.array([chains[edge][place] for edge, place in side]) for side in needle.nodes(slivers.parameters)]
+        for own, other in (sides, sides[::-1]):
+            nearest = KDTree(surface.points[other]).query(surface.points[own])[1]
+            across += np.column_stack([own, other[nearest]]).tolist()
     target = _merged(surface.points, np.array(across, dtype=int).reshape(-1, 2), np.inf)
 
     # The thickness of a thin fin is a short edge too, but that of a face which stays.
@@ -117,8 +120,7 @@ def _planned(part: Part, sizes: SizeField, needles: list[Needle]) -> Slivers:
         number: _closing_pairs(part, part.face(number), parameters, reach, sizes) for number, reach in reaches.items()
     }
     merged = {number: found for number, found in pairs.items() if len(found)}
-    matched = [needle for needle in needles if len(set(map(len, needle.places(parameters).values()))) == 1]
-    return Slivers(parameters, merged, [needle for needle in matched if needle.face not in merged])
+    return Slivers(parameters, merged, [needle for needle in needles if needle.face not in merged])
 
 
 def _with_feet(edge: Edge, parameters: np.ndarray, across: list[np.ndarray], reach: float) -> np.ndarray:

@@ -4,6 +4,7 @@ Between the two, slivers, needles and short edges are closed, narrow cylinders g
 flipped, and cracks are opened. Gmsh sees the part in millimetres about its centre.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,7 @@ from dolfinx_beztet.meshing.gmsh.bores import find_bores, with_bores
 from dolfinx_beztet.meshing.gmsh.closing import closed, plan_slivers
 from dolfinx_beztet.meshing.gmsh.cracks import opened
 from dolfinx_beztet.meshing.gmsh.flipping import with_flipped_edges
-from dolfinx_beztet.meshing.gmsh.pointed import with_face, with_outline, without_needle_nodes
+from dolfinx_beztet.meshing.gmsh.pointed import shortcuts, with_face, with_outline
 from dolfinx_beztet.meshing.gmsh.process import GMSH
 from dolfinx_beztet.meshing.sizing.field import SizeField
 
@@ -70,7 +71,7 @@ def _surface(part: Part, sizes: SizeField, job: dict[str, Any]) -> tuple[LinearM
     slivers, pointed = plan_slivers(part, sizes), {}
     for number in slivers.pointed:
         others = [face.number for face in part.faces if face.number != number]
-        pointed[number] = _triangulate(part, without_needle_nodes(slivers, number), others, job)[0]
+        pointed[number] = _triangulate(part, slivers.parameters, others, job, shortcuts(slivers, number))[0]
         slivers = with_outline(slivers, part, number, pointed[number])
     skipped = [*slivers.merged, *pointed]
     bores = [bore for bore in find_bores(part, sizes) if bore.face.number not in skipped]
@@ -89,13 +90,18 @@ def _places(part: Part, surface: LinearMesh, nodes: np.ndarray, shifts: np.ndarr
 
 
 def _triangulate(
-    part: Part, divided: dict[int, np.ndarray], skipped: list[int], job: dict[str, Any]
+    part: Part,
+    divided: dict[int, np.ndarray],
+    skipped: list[int],
+    job: dict[str, Any],
+    bypassed: Sequence[list[tuple[int, int]]] = (),
 ) -> tuple[LinearMesh, np.ndarray]:
     """A mesh without cells, whose triangles run anticlockwise from outside, and its points as Gmsh has them."""
     brep, face_numbers, edge_numbers = _in_millimetres(part).to_brep()
     divisions = {edge_numbers.index(number): nodes[1:-1] for number, nodes in divided.items()}
     hidden = [face_numbers.index(number) for number in skipped]
-    reply = GMSH.run("surface", brep=brep, divisions=divisions, skipped=hidden, **job)
+    rows = [[(edge_numbers.index(number), place) for number, place in row] for row in bypassed]
+    reply = GMSH.run("surface", brep=brep, divisions=divisions, skipped=hidden, shortcuts=rows, **job)
     if "simplices" not in reply:
         raise Rejected(_reason(reply))
     corners, segments, triangles = reply["simplices"]

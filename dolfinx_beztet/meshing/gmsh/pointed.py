@@ -1,7 +1,7 @@
 """The triangles of a face that has needles, from a run of Gmsh of its own.
 
-In that run each needle is a single triangle, with no nodes between its tip and its base, so the outline does not cross
-itself. The other faces then get the nodes that this run left on the face's edges, and those along the needles.
+In that run the outline goes straight across the base of each needle, so that it does not cross itself. The other faces
+then get the nodes that this run left on the face's edges, and those along the needles.
 """
 
 from dataclasses import replace
@@ -12,16 +12,13 @@ from scipy.spatial import KDTree
 from dolfinx_beztet.bezier.linear_mesh import LinearMesh
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.meshing.gmsh.closing import Slivers, chain, sides_of
-from dolfinx_beztet.meshing.gmsh.needles import rounded
+from dolfinx_beztet.meshing.gmsh.cusps import rounded
 
 
-def without_needle_nodes(slivers: Slivers, face: int) -> dict[int, np.ndarray]:
-    """The parameters of the edges' nodes, for that face's own run."""
-    parameters = dict(slivers.parameters)
-    for needle in (each for each in slivers.needles if each.face == face):
-        for edge, places in needle.places(parameters).items():
-            parameters[edge] = np.delete(parameters[edge], places[1:-1])
-    return parameters
+def shortcuts(slivers: Slivers, face: int) -> list[list[tuple[int, int]]]:
+    """The nodes that each of the face's needles has in a row, from one side's base round the tip to the other's."""
+    sides = (needle.nodes(slivers.parameters) for needle in slivers.needles if needle.face == face)
+    return [one[::-1] + other for one, other in sides]
 
 
 def with_outline(slivers: Slivers, part: Part, face: int, own: LinearMesh) -> Slivers:

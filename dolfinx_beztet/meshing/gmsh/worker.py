@@ -52,12 +52,18 @@ def _end_with(parent: int) -> None:
 
 
 def surface(
-    brep: bytes, divisions: dict[int, np.ndarray], skipped: list[int], points: np.ndarray, fields: Fields
+    brep: bytes,
+    divisions: dict[int, np.ndarray],
+    skipped: list[int],
+    shortcuts: list[list[tuple[int, int]]],
+    points: np.ndarray,
+    fields: Fields,
 ) -> dict[str, Any]:
     """The nodes and the simplices of each vertex, edge and face, as far as Gmsh got, and its complaint if it had one.
 
-    `divisions` gives the parameters of the inner nodes of some edges. The `skipped` faces get no triangles. Both count
-    entities from 0.
+    `divisions` gives the parameters of the inner nodes of some edges. The `skipped` faces get no triangles. Each of the
+    `shortcuts` is a row of nodes, each an edge and a place on it, for which one segment stands in while the faces are
+    triangulated. All count entities from 0.
     """
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "part.brep"
@@ -67,11 +73,16 @@ def surface(
     entities = [[tag for _, tag in gmsh.model.getEntities(dim)] for dim in range(3)]
     _add_fields(points, fields)
     gmsh.model.mesh.generate(1)
-    for place, parameters in divisions.items():
-        _divide(entities[1][place], parameters)
+    chains = {place: _divide(entities[1][place], parameters) for place, parameters in divisions.items()}
+    segments = {place: np.column_stack([chain[:-1], chain[1:]]) for place, chain in chains.items()}
+    joins = [_cut_short(segments, row[0][0], [chains[edge][place] for edge, place in row]) for row in shortcuts]
+    for place, rows in segments.items():
+        gmsh.model.mesh.addElementsByType(entities[1][place], SIMPLEX_TYPES[1], [], rows.ravel())
     gmsh.model.setVisibility([(2, entities[2][place]) for place in skipped], 0)
     error = _generate(2)
     simplices = [[_simplices(dim, tag) for tag in entities[dim]] for dim in range(3)]
+    for join in joins:
+        simplices[1] = [rows[~np.isin(rows, join).all(axis=1)] for rows in simplices[1]]
     return {"nodes": _nodes(), "simplices": simplices, "error": error}
 
 
@@ -95,15 +106,24 @@ def _generate(dim: int) -> str:
     return ""
 
 
-def _divide(curve: int, parameters: np.ndarray) -> None:
-    """Replace a curve's nodes."""
+def _divide(curve: int, parameters: np.ndarray) -> np.ndarray:
+    """Replace a curve's nodes, and give them in order. It is left without segments."""
     segments = _simplices(1, curve)
     gmsh.model.mesh.clear([(1, curve)])
     tags = gmsh.model.mesh.getMaxNodeTag() + 1 + np.arange(len(parameters))
     if len(tags):
         gmsh.model.mesh.addNodes(1, curve, tags, gmsh.model.getValue(1, curve, parameters), parameters)
-    chain = np.concatenate([segments[:1, 0], tags, segments[-1:, 1]])
-    gmsh.model.mesh.addElementsByType(curve, SIMPLEX_TYPES[1], [], np.repeat(chain, 2)[1:-1])
+    return np.concatenate([segments[:1, 0], tags, segments[-1:, 1]])
+
+
+def _cut_short(segments: dict[int, np.ndarray], edge: int, nodes: list[int]) -> list[int]:
+    """Replace the segments along these nodes by one between the first, on that edge, and the last. Gives its ends."""
+    for place, rows in segments.items():
+        segments[place] = rows[~np.isin(rows, nodes).all(axis=1)]
+    rows, join = segments[edge], [nodes[0], nodes[-1]]
+    # Gmsh takes a curve's segments to be in order when it divides them further.
+    segments[edge] = np.vstack([join[::-1], rows] if nodes[0] in rows[:, 0] else [rows, join])
+    return join
 
 
 def _nodes() -> np.ndarray:
