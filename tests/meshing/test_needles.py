@@ -60,7 +60,7 @@ def stepped(widths, cuts=(), lower_cuts=()):
         flat([(30, 0, 0), (30, 20, 0), (30, 20, 10), (30, back, 10), (30, back, 20), (30, 0, 20), (30, 0, 0)]),
         *(BRepPrimAPI_MakePrism(edge, gp_Vec(0, 0, 10)).Shape() for edge in upper),
     ]
-    sewing = BRepBuilderAPI_Sewing(1e-7)
+    sewing = BRepBuilderAPI_Sewing(1e-7, True, True, False)  # without cutting an edge at the vertices beside it
     for face in faces:
         sewing.Add(face)
     sewing.Perform()

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Surface
-from OCP.BRepTools import BRepTools
+from OCP.BRepTools import BRepTools, BRepTools_WireExplorer
 from OCP.GeomConvert import GeomConvert
 from OCP.gp import gp_Pnt2d
 from OCP.IntTools import IntTools_FClass2d
@@ -53,6 +53,18 @@ class Face:
     def edges(self) -> tuple[int, ...]:
         """The numbers of its edges, seams and poles included."""
         return tuple(self._part.edge_number(edge) for edge in subshapes(self.shape, "edge"))
+
+    @cached_property
+    def loops(self) -> list[list[tuple[int, bool]]]:
+        """The edges round each of its outlines, in order: each one's number, and whether it runs that way."""
+        loops: list[list[tuple[int, bool]]] = []
+        for wire in subshapes(self.shape, "wire"):
+            walk = BRepTools_WireExplorer(wire, self.shape)
+            loops.append([])
+            while walk.More():
+                loops[-1].append((self._part.edge_number(walk.Current()), walk.Orientation() == TopAbs_FORWARD))
+                walk.Next()
+        return loops
 
     @cached_property
     def area(self) -> float:

@@ -25,6 +25,7 @@ from OCP.TopAbs import (
     TopAbs_SHELL,
     TopAbs_SOLID,
     TopAbs_VERTEX,
+    TopAbs_WIRE,
 )
 from OCP.TopExp import TopExp, TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Compound, TopoDS_Shape
@@ -39,13 +40,14 @@ _KINDS = {
     "solid": (TopAbs_SOLID, TopoDS.Solid),
     "shell": (TopAbs_SHELL, TopoDS.Shell),
     "face": (TopAbs_FACE, TopoDS.Face),
+    "wire": (TopAbs_WIRE, TopoDS.Wire),
     "edge": (TopAbs_EDGE, TopoDS.Edge),
     "vertex": (TopAbs_VERTEX, TopoDS.Vertex),
 }
 
 
 def subshapes(shape: TopoDS_Shape, kind: str) -> list[Any]:
-    """The distinct solids, shells, faces, edges or vertices of a shape, in OpenCASCADE's order."""
+    """The distinct solids, shells, faces, wires, edges or vertices of a shape, in OpenCASCADE's order."""
     code, downcast = _KINDS[kind]
     found = ShapeMap()
     TopExp.MapShapes_s(shape, code, found)

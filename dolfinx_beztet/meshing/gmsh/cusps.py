@@ -23,6 +23,10 @@ class Run:
     points: np.ndarray  # (2, 3): its ends
     directions: np.ndarray  # (2, 3): onward, at its ends
 
+    @property
+    def back(self) -> "Run":
+        return Run(self.edge, self.interval[::-1], self.points[::-1], -self.directions[::-1])
+
 
 @dataclass(frozen=True)
 class Side:
@@ -47,11 +51,12 @@ class Cusp:
 
 @lru_cache(maxsize=2)
 def find_cusps(part: Part) -> list[Cusp]:
-    runs = {edge.number: _runs(edge) for edge in part.edges if len(edge.faces) == 2}
+    runs = {edge.number: _run(edge) for edge in part.edges}
     return [
         _measured(part, face, *sides)
         for face in part.faces
-        for sides in _tangent_sides(part, [run for number in face.edges for run in runs.get(number, ())])
+        for loop in face.loops
+        for sides in _tangent_sides(part, [runs[edge] if is_forward else runs[edge].back for edge, is_forward in loop])
     ]
 
 
@@ -62,35 +67,29 @@ def rounded(edge: Edge, parameters: np.ndarray) -> np.ndarray:
     return np.where(steps < 2**16, start + (end - start) * steps / 2**16, end)
 
 
-def _runs(edge: Edge) -> list[Run]:
-    points, tangents = edge.evaluate(edge.interval), edge.tangents(edge.interval)
+def _run(edge: Edge) -> Run:
+    """A seam and a pole get no direction, so that no side follows them."""
+    tangents = edge.tangents(edge.interval) * (len(edge.faces) == 2)
     directions = tangents / np.linalg.norm(tangents, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
-    return [
-        Run(edge, edge.interval, points, directions),
-        Run(edge, edge.interval[::-1], points[::-1], -directions[::-1]),
-    ]
+    return Run(edge, edge.interval, edge.evaluate(edge.interval), directions)
 
 
-def _tangent_sides(part: Part, runs: list[Run]) -> Iterator[list[list[Run]]]:
-    """The two sides of each cusp in this outline, as far as they stay together. The shorter one comes first."""
-    starts = np.reshape([run.points[0] for run in runs], (-1, 3))
-    directions = np.reshape([run.directions[0] for run in runs], (-1, 3))
-
-    def leaving(point: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        is_there = np.linalg.norm(starts - point, axis=1) < 2 * part.tolerance + 1e-9 * part.diagonal
-        return np.flatnonzero(is_there & (directions @ direction > np.cos(TANGENT)))
-
-    for row, first in enumerate(runs):
-        for second in (runs[other] for other in leaving(starts[row], directions[row]) if other > row):
-            sides = sorted([[first], [second]], key=_length)
-            while _feet(sides[1], (last := sides[0][-1]).points[1:])[2][0] < negligible_length(part):
-                taken = [run.edge for side in sides for run in side]
-                onward = (runs[other] for other in leaving(last.points[1], last.directions[1]))
-                if (run := next((each for each in onward if each.edge not in taken), None)) is None:
-                    break
-                sides = sorted([[*sides[0], run], sides[1]], key=_length)
-            if first.edge is not second.edge:
-                yield sides
+def _tangent_sides(part: Part, loop: list[Run]) -> Iterator[list[list[Run]]]:
+    """The two sides of each cusp of a loop, as far as they stay together. The shorter one comes first."""
+    for start, run in enumerate(loop):
+        if len(loop) < 2 or run.directions[0] @ loop[start - 1].directions[1] > -np.cos(TANGENT):
+            continue
+        onward = loop[start:] + loop[:start]
+        ways = [onward, [each.back for each in reversed(onward)]]
+        sides = [way[:1] for way in ways]
+        while sum(map(len, sides)) < len(loop):
+            shorter = int(_length(sides[1]) < _length(sides[0]))
+            last, following = sides[shorter][-1], ways[shorter][len(sides[shorter])]
+            is_smooth = last.directions[1] @ following.directions[0] > np.cos(TANGENT)
+            if not is_smooth or _feet(sides[1 - shorter], last.points[1:])[2][0] > negligible_length(part):
+                break
+            sides[shorter].append(following)
+        yield sorted(sides, key=_length)
 
 
 def _length(runs: list[Run]) -> float:
