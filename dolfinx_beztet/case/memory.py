@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS, memory_needed
+from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS, is_estimated_from_above, memory_needed, raised_unknowns
 from dolfinx_beztet.cad import Face, Part
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.memory import memory_limit
@@ -40,7 +40,12 @@ def estimate_memory(part: Part, mesh: MeshSettings) -> tuple[float, float]:
             face.area * max(size**-2, _curvature(face) / (_WALL_CELL_RATIO * thickness)) for face in part.faces
         )
         unknowns = max(unknowns, _SHELL_UNKNOWNS * squares * (mesh.degree * 2**mesh.refinements) ** 3)
-    return unknowns, memory_needed(unknowns, mesh.degree, flatness)
+    needed = memory_needed(unknowns, mesh.degree, flatness)
+    if is_estimated_from_above(unknowns, mesh.degree):
+        raised = raised_unknowns(unknowns, mesh.degree)
+        # On sheets, that rough solve takes no more than on stout parts.
+        needed = max(needed, memory_needed(raised, mesh.degree + 1, min(flatness, FLAT_CELLS)))
+    return unknowns, needed
 
 
 def _curvature(face: Face) -> float:

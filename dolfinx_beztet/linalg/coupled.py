@@ -97,8 +97,8 @@ class CoupledSystem(LinearSystem):
         scale = work / energy if energy > 0 else 0.0  # at its best scale a guess is no worse than none
         solution, product = scale * solution, scale * product
         while True:
-            most = _SLOWER * self._base.cycles_for(tolerance)
-            search = ConjugateGradients(self._admitted_product, self._cycle, self._comm, most, self._is_flexible)
+            most, grace = _SLOWER * self._base.cycles_for(tolerance), self._base.grace()
+            search = ConjugateGradients(self._admitted_product, self._cycle, self._comm, most, self._is_flexible, grace)
             residual = load - product
             energy = float(total(self._comm, solution @ (load + residual)))
             has_converged = search.improve(solution, residual, energy, tolerance)

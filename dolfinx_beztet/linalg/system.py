@@ -79,6 +79,10 @@ class LinearSystem(ABC):
         """The same for a solve to this tolerance, which may be fewer."""
         return self.most_cycles()
 
+    def grace(self) -> int:
+        """How many cycles more a solve may take, if they will finish it."""
+        return 0
+
     @abstractmethod
     def strengthen(self) -> bool:
         """Change to a better and dearer preconditioner. False if there is none."""

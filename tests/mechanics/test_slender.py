@@ -73,6 +73,12 @@ def test_a_factorisation_that_would_not_fit_is_refused(skew, monkeypatch):
         cantilever(skew, 100, 20, 0.2).compliance().value()
 
 
+@pytest.mark.parametrize(("size", "degree", "grown"), [(0.9, 1, 2.55e9), (1.0, 2, 1.65e9), (1.5, 3, 1.2e9)])
+def test_the_memory_of_a_stout_part_is_foreseen(skew, size, degree, grown):
+    """The process grew by so much in these analyses, with the coarse factors and the error estimate."""
+    assert estimate_memory(box(skew, 30, 30, 30), MeshSettings(size, degree))[1] == pytest.approx(grown, rel=0.3)
+
+
 def test_the_memory_of_a_thin_sheet_is_foreseen(skew):
     """The process grew by 1.3 GB in this analysis, with 149,000 unknowns."""
     np.testing.assert_allclose(estimate_memory(box(skew, 200, 200, 0.3), MeshSettings(6)), [149e3, 1.3e9], rtol=0.3)

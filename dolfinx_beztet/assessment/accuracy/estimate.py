@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from dolfinx_beztet.assessment.accuracy.cost import can_raise_degree
+from dolfinx_beztet.assessment.accuracy.cost import is_estimated_from_above
 from dolfinx_beztet.assessment.accuracy.readings import Reading, Survey
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
@@ -101,7 +101,7 @@ def estimate_errors(
     `settings` are the mesh's own, and `part` is the solid that a moved mesh fills by now.
     Raises MeshError or SolverError.
     """
-    is_richer = bezier.degree == 1 or can_raise_degree(bezier.unknowns, bezier.degree)
+    is_richer = is_estimated_from_above(bezier.unknowns, bezier.degree)
     degree = bezier.degree + (1 if is_richer else -1)
     try:
         other = with_degree(bezier, degree, part)

@@ -114,6 +114,9 @@ class NativeSystem(LinearSystem):
     def cycles_for(self, tolerance: float) -> int:
         return self.preconditioner.cycles_for(tolerance)
 
+    def grace(self) -> int:
+        return self.preconditioner.grace()
+
     def strengthen(self) -> bool:
         # The caller cannot tell whether its search has broken down. Slowness is the likelier cause.
         return self.preconditioner.strengthen(has_broken_down=not self.preconditioner.can_gain_rotations)
