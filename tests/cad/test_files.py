@@ -158,6 +158,12 @@ def test_a_solid_that_lacks_a_face_is_an_open_shell(data, tmp_path):
         read_part(tmp_path / "open.step")
 
 
+def test_a_sheet_that_is_stated_twice_is_no_solid(export, data, skewed, tmp_path):
+    faces = [face.shape for face in read_part(data / "bracket.step").faces]
+    export(tmp_path / "loose.step", [*faces, *(skewed("cone").face(2).shape for _ in range(2))])
+    assert read_part(tmp_path / "loose.step").volume == pytest.approx(71269.4, rel=1e-5)
+
+
 def test_a_surface_model_may_hold_a_sheet_beside_its_closed_shell(export, data, skewed, tmp_path):
     faces = [face.shape for face in read_part(data / "bracket.step").faces]
     text = export(tmp_path / "loose.step", [*faces, skewed("cone").face(2).shape]).read_text()

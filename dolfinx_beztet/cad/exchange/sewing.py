@@ -19,6 +19,7 @@ from dolfinx_beztet.core.errors import InputError, ShapeError
 
 # The gaps between loose faces that are closed, tried in turn, as shares of the size of all the faces.
 GAPS = (1e-7, 1e-6, 1e-5, 1e-4, 5e-4)
+_NO_VOLUME = 1e-11  # of the cube of a shell's size: a sheet that is stated twice closes on itself
 
 
 class Sewing:
@@ -49,6 +50,7 @@ class Sewing:
             if not in_shells.Contains(face):  # a sphere or a torus needs no neighbour
                 shells.append(_assemble(TopoDS_Shell(), [face]))
         filled = [ShapeFix_Solid().SolidFromShell(shell) for shell in shells if not free_edges(shell)]
+        filled = [solid for solid in filled if abs(volume_of(solid)) > _NO_VOLUME * size_of([solid]) ** 3]
         bodies: list[list[TopoDS_Solid]] = []
         for solid in sorted(filled, key=volume_of, reverse=True):
             host = next(
