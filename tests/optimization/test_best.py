@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from mpi4py import MPI
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet.optimization.candidates import Candidate, corrected, ranked
@@ -40,6 +41,25 @@ def test_the_best_design_keeps_its_limit_on_the_last_mesh(data):
     result = beztet.optimize(MPI.COMM_WORLD, beztet.load_case(MPI.COMM_WORLD, data / "faults" / "runs" / "best.toml"))
     assert result.final["stress"] <= 200.02
     assert result.final["mass"] < 0.7 * result.initial["mass"]
+
+
+def test_a_run_that_is_cut_short_and_refuted_keeps_most_of_its_gain(tmp_path, skew):
+    """All its later designs lie so near the limit that the verifying mesh finds them over it."""
+    beztet.write_part(skew.part(beztet.Part(BRepPrimAPI_MakeBox(60, 20, 10).Solid())), tmp_path / "bar.step")
+    root, tip = (np.asarray(skew.near(x, 10, 5)["near"]).tolist() for x in (0, 60))
+    (tmp_path / "bar.toml").write_text(f"""
+        geometry = {{ file = "bar.step", unit = "mm" }}
+        material = {{ name = "steel" }}
+        support = [{{ on = {{ near = {root} }} }}]
+        load = [{{ on = {{ near = {tip} }}, force = {np.asarray(skew.vector(0, 0, -300)).tolist()} }}]
+        design = [{{ on = "rest" }}]
+        objective = {{ minimize = "mass" }}
+        constraint = [{{ response = "compliance", max = "120%" }}]
+        optimizer = {{ max_iterations = 10 }}
+    """)
+    result = beztet.optimize(MPI.COMM_WORLD, beztet.load_case(MPI.COMM_WORLD, tmp_path / "bar.toml"))
+    assert (result.status, result.verdict) == ("max_iterations", "pass")
+    assert result.final["mass"] < 1.1 * result.history[-1].objective < 0.6 * result.initial["mass"]
 
 
 @pytest.fixture

@@ -38,10 +38,7 @@ class Dihedral:
 def dihedral(part: Part, edge: Edge, count: int) -> Dihedral:
     """At the middles of so many equal steps of the edge's parameter."""
     first, last = edge.interval
-    return dihedral_at(part, edge, first + (last - first) * (np.arange(count) + 0.5) / count)
-
-
-def dihedral_at(part: Part, edge: Edge, t: np.ndarray) -> Dihedral:
+    t = first + (last - first) * (np.arange(count) + 0.5) / count
     if edge.is_degenerate:
         return _at_pole(part.face(edge.faces[0]), edge, t)
     normals, insides = [], []
@@ -74,14 +71,10 @@ class Chords:
     """Straight lines through the material. At the faces `mirrors` they go on in the image.
 
     A line costs by its length, so each is followed only as far as `longest`, and is infinite beyond.
-
-    Attributes:
-        ignored: A line that leaves through one of these faces is infinite too.
     """
 
     def __init__(self, part: Part, mirrors: Collection[int]) -> None:
         self._part, self._mirrors = part, mirrors
-        self.ignored: set[int] = set()
         self._numbers = numbered([face.shape for face in part.faces])
         self._intersector = IntCurvesFace_ShapeIntersector()
         self._intersector.Load(part.solid, 1e-7)
@@ -90,7 +83,7 @@ class Chords:
         """How far it is to any face, and whether that lies opposite, so that the line crosses a wall."""
         length = 0.0
         for _ in range(_MOST_MIRRORS):
-            if (found := self._exit(start, direction, longest - length)) is None or found[1] in self.ignored:
+            if (found := self._exit(start, direction, longest - length)) is None:
                 break
             step, face, normal = found
             length += step

@@ -4,7 +4,7 @@ The mean wall is 2 V / A, for the volume V and the area A of all faces but mirro
 quarter of that, or less where the part has a narrow place, rounded down to the series R10 in millimetres.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -17,7 +17,6 @@ from dolfinx_beztet.mechanics.peaks.narrows import WALL_SHARE, Narrow, bonded_ar
 from dolfinx_beztet.mechanics.peaks.singular import singular_edges
 from dolfinx_beztet.mechanics.terms.supports import mirror_faces
 from dolfinx_beztet.statement.cases import Conditions
-from dolfinx_beztet.statement.conditions import Condition
 
 _HIDING = 2.0  # times the distance that suits a narrow place: from both sides of a wall, that reaches its middle
 _PREFERRED = np.array([1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8])  # the series R10, in millimetres
@@ -59,10 +58,7 @@ def corner_distance(
     A reshaped part has the smaller of its own default and that of its initial shape.
     `bonds` are those of unlike bodies.
     """
-    known, key = (
-        _KNOWN.setdefault(part, {}),
-        repr((conditions.supports, conditions.loads, conditions.masses, given, bonds)),
-    )
+    known, key = _KNOWN.setdefault(part, {}), repr((conditions.supports, conditions.loads, given, bonds))
     if key not in known:
         known[key] = _measured(part, conditions, given, bonds)
     return known[key]
@@ -73,12 +69,9 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
     mirrors = mirror_faces(part, conditions.supports)
     mean = 2 * part.volume / sum(face.area for face in part.faces if face.number not in mirrors)
     edges = singular_edges(part, conditions.supports, conditions.loads)
-    acting = [*conditions.supports, *conditions.loads]
-    longest = WALL_SHARE * mean if given is None else given / _HIDING
-    bearing = {*bonds, *_faces_under(part, [*acting, *conditions.masses])} - {*mirrors}
     narrows = [
-        *narrows_at_edges(part, edges, mirrors, bearing, mean, longest),
-        *held_areas(part, acting, edges),
+        *narrows_at_edges(part, edges, mirrors, mean, WALL_SHARE * mean if given is None else given / _HIDING),
+        *held_areas(part, [*conditions.supports, *conditions.loads], edges),
         *bonded_areas(part, bonds, mirrors),
     ]
     narrows.sort(key=lambda narrow: narrow.distance)
@@ -94,12 +87,6 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
         if each.neck is not None and _ROUNDING * each.distance < value
     }
     return CornerDistance(value, necks)
-
-
-def _faces_under(part: Part, conditions: Sequence[Condition]) -> Iterator[int]:
-    for selection in (condition.selection(part) for condition in conditions):
-        yield from selection.faces
-        yield from (face for edge in selection.edges for face in part.edge(edge).faces)
 
 
 def _preferred(length: float) -> float:

@@ -3,8 +3,6 @@
 A wall of thickness t shows its bending at d = t / 4 from a corner, on its own face. A neck of thickness t between two
 deep notches has no such face, and there the singular field reaches the neck's nominal stress only at d = t / 25. The
 bottom of a groove, or a held area, of width w can be read from d = w / 3 on.
-
-Flash is none of these: a lip about as thin as a sliver, which ends freely after a few times that, and bears no load.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -18,7 +16,6 @@ from dolfinx_beztet.cad import Face, Part
 from dolfinx_beztet.cad.brep.dihedral import Chords
 from dolfinx_beztet.mechanics.peaks.bonds import singular_bond_edges
 from dolfinx_beztet.mechanics.peaks.singular import SHARP_CORNER, SingularEdge
-from dolfinx_beztet.meshing.sizing.narrow import face_width
 from dolfinx_beztet.statement.conditions import Condition
 from dolfinx_beztet.statement.patches import pieces_of
 
@@ -27,7 +24,6 @@ _NECK_SHARE, _GROOVE_SHARE = 0.04, 1 / 3
 _SHALLOW = 0.2  # of the neck: beside a notch that is less deep, the faces yield before the neck collapses
 _THINNER = 1.2  # the factor by which a notch's neck is thinner than the material under its flanks
 _STRIDE = 5  # of an edge's points, at which it is measured
-_FLASH_DEPTH, _FLASH_WIDTH = 0.0217, 0.0507  # of the mean wall: the slant through its root, and its overhang
 _INSET = 2e-3  # of the mean wall: a line that starts on the edge itself would graze the next face
 
 
@@ -39,23 +35,12 @@ class Narrow:
 
 
 def narrows_at_edges(
-    part: Part,
-    edges: Sequence[SingularEdge],
-    mirrors: Collection[int],
-    bearing: Collection[int],
-    mean: float,
-    distance: float,
+    part: Part, edges: Sequence[SingularEdge], mirrors: Collection[int], mean: float, distance: float
 ) -> Iterator[Narrow]:
-    """At least all those that need less than this distance.
-
-    The faces `bearing` are loaded or held, and `mean` is the part's mean wall.
-    """
+    """At least all those that need less than this distance. `mean` is the part's mean wall."""
     chords = Chords(part, mirrors)
-    sections = {edge.number: _Section(part, edge, chords, max(_INSET * mean, 2 * part.tolerance)) for edge in edges}
-    chords.ignored = {face for section in sections.values() for face in section.flash(bearing, mean)}
-    for number, section in sections.items():
-        if chords.ignored.isdisjoint(part.edge(number).faces):
-            yield from section.narrows(mirrors, distance)
+    for edge in edges:
+        yield from _Section(part, edge, chords, max(_INSET * mean, 2 * part.tolerance)).narrows(mirrors, distance)
 
 
 def held_areas(part: Part, conditions: Sequence[Condition], edges: Sequence[SingularEdge]) -> Iterator[Narrow]:
@@ -95,7 +80,6 @@ class _Section:
         rows = rows[min(_STRIDE, len(rows)) // 2 :: _STRIDE]
         shape, self._edge, self._chords, self._inset = edge.shape, part.edge(edge.number), chords, inset
         self._points, self._normals, self._insides = shape.points[rows], shape.normals[:, rows], shape.insides[:, rows]
-        self._part = part
         self._is_inner = bool((shape.angles[rows] > 180).all())
         self._is_corner = edge.cause == SHARP_CORNER and not self._edge.is_degenerate
 
@@ -123,23 +107,12 @@ class _Section:
                 suiting = max(_NECK_SHARE * wall, _GROOVE_SHARE * groove)
                 yield Narrow(suiting, f"a neck {wall:.3g} thick under edge {number}", number)
 
-    def flash(self, bearing: Collection[int], mean: float) -> Iterator[int]:
-        """The faces at this edge that are one side of flash."""
-        part, faces = self._part, self._edge.faces
-        for side, face in enumerate(map(part.face, faces) if self._is_inner and len(faces) == 2 else ()):
-            around = {number for edge in face.edges for number in part.edge(edge).faces} - {faces[1 - side]}
-            if face_width(part, face) < _FLASH_WIDTH * mean and around.isdisjoint(bearing):
-                depth = self._length(self._lines(*self._bisectors(), _FLASH_DEPTH * mean))
-                if depth < np.inf and self._groove(side, mean) == np.inf:
-                    yield face.number
-
     def _middle(self, flanks: Sequence[int]) -> tuple[np.ndarray, np.ndarray] | None:
         """The offsets and the directions of lines that halve the material's angle: in a half model, the mirror."""
         if len(flanks) == 1:
             return -self._normals[1 - flanks[0]], self._insides[1 - flanks[0]]
-        return self._bisectors() if self._is_inner else None
-
-    def _bisectors(self) -> tuple[np.ndarray, np.ndarray]:
+        if not self._is_inner:
+            return None
         middles = -self._normals.sum(axis=0)
         # Slightly aside, or the line would leave through the very root of a notch that lies opposite.
         return self._insides[0] / 4, middles / np.linalg.norm(middles, axis=1, keepdims=True)

@@ -1,10 +1,9 @@
 """The design with which a run ends if it has not converged. Everything is collective.
 
 It is the best iteration that keeps its limits on the best mesh that has judged it. A few designs with room to spare
-stay in reserve, and one takes its place if the verifying mesh refutes it.
+stay in reserve. If the verifying mesh refutes it, the result lies on the way back to one of those.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -21,7 +20,9 @@ from dolfinx_beztet.optimization.solids import best_solid
 
 _MOST_ANALYSES = 4
 _FAR_BETTER, _JUST_BROKEN = 0.05, 0.05  # shares of the objective, and of a limit
-_GROWTHS, _FURTHEST_BACK = np.array([1.2, 3.0, 9.0]), 0.9  # of the way back that linear responses would need
+_MOST_BETWEEN = 6  # analyses on the way back to a safe design
+_SPARE = 0.003  # of a limit, by which they aim to keep it
+_LEAST_STEP, _LONGEST_STEP = 0.2, 0.9  # of the way that is left: the first holds after a step that fell short
 
 
 @activity("Choosing the best design")
@@ -55,33 +56,64 @@ def choose_best(loop: Loop) -> tuple[Candidate, list[Notice]]:
 
 def nearer_to_latest(loop: Loop, best: Candidate) -> tuple[Candidate, list[Notice]]:
     """A design between the latest, which just breaks a limit, and a far worse `best`, at which the model stands."""
-    latest, objective = loop.progress.history[-1], loop.problem.objective
-    worse = loop.model.value(objective)
-    is_far_better = best.loss - loop.progress.loss > _FAR_BETTER * abs(worse)
-    if not (best.is_feasible and is_far_better and FEASIBILITY < latest.violation < _JUST_BROKEN):
+    progress, latest = loop.progress, loop.progress.history[-1]
+    if not (best.is_feasible and FEASIBILITY < latest.violation < _JUST_BROKEN):
         return best, []
-    excesses = np.array([limit.excess(latest.responses[limit.response]) for limit in loop.progress.aims])
-    is_broken = excesses > 0
-    least = (excesses[is_broken] / np.maximum(excesses - best.excesses, 1e-12)[is_broken]).max()
-    for share in np.minimum(least, _FURTHEST_BACK / _GROWTHS[-1]) * _GROWTHS:
-        variables = loop.progress.variables + share * (best.variables - loop.progress.variables)
+    excesses = [limit.excess(latest.responses[limit.response]) for limit in progress.aims]
+    broken = Candidate(latest.number, progress.variables, progress.loss, excesses)
+    return nearer_to(loop, broken, best, np.zeros(len(excesses)))
+
+
+def nearer_to(loop: Loop, broken: Candidate, safe: Candidate, jumps: np.ndarray) -> tuple[Candidate, list[Notice]]:
+    """A design near `broken` that keeps the limits, or else `safe`, at which the model stands.
+
+    The mesh that judges them finds excesses that are higher by `jumps` than the model's. Both have those in them.
+    """
+    if safe.loss - broken.loss <= _FAR_BETTER * abs(loop.model.value(loop.problem.objective)):
+        return safe, []
+    for share, between in reversed(_feasible_between(loop, broken, safe, jumps)):
         with suppress(BeztetError):
+            best_solid(loop.problem.design, between.variables)
+            loop.move_to(between.variables)
+            text = (
+                f"The design of iteration {broken.number} broke a limit, so the result lies {100 * share:.2g}% of "
+                f"the way back from it to that of iteration {safe.number}."
+            )
+            return between, [Notice("earlier-design", text)]
+    loop.move_to(safe.variables)
+    return safe, []
+
+
+def _feasible_between(
+    loop: Loop, broken: Candidate, safe: Candidate, jumps: np.ndarray
+) -> list[tuple[float, Candidate]]:
+    """Ever nearer to `broken`, by false position, each with its share of the way back. They count as the latest."""
+    objective, number = loop.problem.objective, loop.progress.history[-1].number
+    worse, sign = loop.model.value(objective), 1 if loop.problem.minimize else -1
+    (near, over), (far, under) = (0.0, np.array(broken.excesses)), (1.0, np.array(safe.excesses))
+    found, least = [], 0.0
+    for _ in range(_MOST_BETWEEN):
+        steps = (over + _SPARE) / np.maximum(over - under, 1e-12)
+        share = near + (far - near) * float(np.clip(steps[over > 0].max(), least, _LONGEST_STEP))
+        variables = broken.variables + share * (safe.variables - broken.variables)
+        try:
             loop.move_to(variables)
-            loss = best.loss + (loop.model.value(objective) - worse) * (1 if loop.problem.minimize else -1)
-            between = Candidate(latest.number, variables, loss, loop.excesses())
-            if between.is_feasible and loss < best.loss:
-                best_solid(loop.problem.design, variables)
-                text = (
-                    f"The last design just broke a limit, so the result lies {100 * share:.2g}% of the way back "
-                    f"from it to that of iteration {best.number}."
-                )
-                return between, [Notice("earlier-design", text)]
-    loop.move_to(best.variables)
-    return best, []
+        except BeztetError:
+            near, least = share, _LEAST_STEP
+            continue
+        excesses, loss = loop.excesses() + jumps, safe.loss + sign * (loop.model.value(objective) - worse)
+        between = Candidate(number, variables, loss, excesses.tolist())
+        if not between.is_feasible:
+            near, over, least = share, excesses, _LEAST_STEP
+            continue
+        far, under, least = share, excesses, 0.0
+        found += [(share, between)] if loss < safe.loss else []
+        if between.violation > -3 * _SPARE:
+            break
+    return found
 
 
-def safer_than(loop: Loop, chosen: Candidate, verified: Sequence[float]) -> Candidate | None:
-    """A design that should keep the limits on the verifying mesh, where the chosen one has these excesses."""
-    jumps = [after - before for after, before in zip(verified, chosen.excesses, strict=True)]
+def safer_than(loop: Loop, chosen: Candidate, jumps: np.ndarray) -> Candidate | None:
+    """A design that should keep the limits on the verifying mesh, where the chosen one's excesses jump by so much."""
     others = [each for each in loop.progress.candidates if each.is_feasible and each.number != chosen.number]
-    return next((each for each in corrected(others, jumps) if each.is_feasible), None)
+    return next((each for each in corrected(others, jumps.tolist()) if each.is_feasible), None)

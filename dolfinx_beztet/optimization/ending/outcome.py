@@ -3,13 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from dolfinx_beztet.assessment import Limit, Observation, Question, assess, observe
 from dolfinx_beztet.assessment.accuracy import Probe, Survey
 from dolfinx_beztet.assessment.verification import Verification, verify
 from dolfinx_beztet.core.errors import MeshError, ShapeError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.candidates import Candidate
-from dolfinx_beztet.optimization.ending.choosing import choose_best, nearer_to_latest, safer_than
+from dolfinx_beztet.optimization.ending.choosing import choose_best, nearer_to, nearer_to_latest, safer_than
 from dolfinx_beztet.optimization.ending.exporting import final_export
 from dolfinx_beztet.optimization.ending.rounding import round_dimensions
 from dolfinx_beztet.optimization.loop import Loop
@@ -53,7 +55,9 @@ def finish(
         if (verification := ending.verification) is None or not ending.broken:
             break
         if status not in ("converged", "stalled") or (status == "stalled" and ending.far_off):
-            ending = _safer_ending(loop, ending, inspect, probes)
+            safer, moved_again = _safer_ending(loop, ending, inspect, probes)
+            if safer is not ending:
+                ending, notices = safer, [*(each for each in notices if each.code != "earlier-design"), *moved_again]
             break
         if not _has_time(loop):
             text = (
@@ -107,19 +111,30 @@ def _has_rough_corners(loop: Loop) -> bool:
     return any(each.is_rough or (is_nearer and each.afresh) for each in corners)
 
 
-def _safer_ending(loop: Loop, ending: "_Ending", inspect: Inspector, probes: Sequence[Probe]) -> "_Ending":
+def _safer_ending(
+    loop: Loop, ending: "_Ending", inspect: Inspector, probes: Sequence[Probe]
+) -> tuple["_Ending", list[Notice]]:
     """The verifying mesh has the last word on which design is the best."""
     assert ending.verification is not None
-    readings = ending.verification.readings
+    readings, chosen = ending.verification.readings, ending.chosen
     verified = [limit.excess(readings[limit.response].value) for limit in loop.progress.aims]
-    if (safer := safer_than(loop, ending.chosen, verified)) is None:
-        return ending
-    try:
-        best_solid(loop.problem.design, safer.variables)
-        loop.model = resolved(model_at(loop.model, safer.variables, loop.model.settings))
-    except (MeshError, ShapeError):
-        return ending
-    return _Ending(loop, ending.status, safer, inspect, probes)
+    jumps = np.subtract(verified, chosen.excesses)
+    if (safer := safer_than(loop, chosen, jumps)) is None:
+        return ending, []
+    for is_last_resort in (False, True):
+        try:
+            best_solid(loop.problem.design, safer.variables)
+            loop.model = model_at(loop.model, safer.variables, loop.model.settings)
+            taken, notices = (
+                (safer, []) if is_last_resort else nearer_to(loop, replace(chosen, excesses=verified), safer, jumps)
+            )
+            loop.model = resolved(loop.model)
+        except (MeshError, ShapeError):
+            return ending, []
+        ending = _Ending(loop, ending.status, taken, inspect, probes)
+        if taken is safer or not ending.broken:
+            break
+    return ending, notices
 
 
 class _Ending:
@@ -131,7 +146,8 @@ class _Ending:
         self._notices: list[str] = [*round_dimensions(loop)] if is_complete else []
         model, export = loop.model, final_export(loop.model, self._notices, is_checked=is_complete)
         part = export.written
-        self._variables, self._obstacles = model.variables, loop.stepper.limits()
+        is_latest = chosen.number == loop.progress.history[-1].number  # the stepper knows only what holds that one
+        self._variables, self._obstacles = model.variables, loop.stepper.limits() if is_latest else []
         model.stop_moving()
         survey, tolerance = Survey(problem.physics, model.variables, probes), problem.optimizer.verify_tolerance
         self._question = Question(survey, part, tuple(loop.progress.limits), tuple(problem.steering), tolerance)
