@@ -145,8 +145,8 @@ def _closed_faces(part: Part, linear: LinearMesh) -> tuple[Notice, ...]:
         return ()
     width = max(face_width(part, part.face(number)) for number in numbers)
     text = (
-        f"Faces {numbers} are slivers, up to {width:.2g} {part.unit} wide. They have no cells of their own and can "
-        "carry no load: in the mesh, the faces beside them meet."
+        f"Faces {numbers} are slivers, at most {width:.2g} {part.unit} wide on average. They have no cells of their "
+        "own and can carry no load: in the mesh, the faces beside them meet."
     )
     return (Notice("slivers-closed", text),)
 

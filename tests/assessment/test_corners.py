@@ -162,34 +162,35 @@ def test_the_neck_under_a_notch_counts_whole_in_a_half_model(data):
     assert distance == 0.5  # of 14, rounded down
 
 
-def with_lip(overhang, is_bridge=False):
-    """A block with a lip 0.05 thick along the foot of one side. A bridge leads on to a second block."""
+def block_with(skew, *boxes):
+    """A block of 30 by 20 by 16, whose own corner distance is 1.6. Each box is its x, its z, its length and height."""
     shape = BRepPrimAPI_MakeBox(30, 20, 16).Shape()
-    added = [(30, overhang, 0.05), (30 + overhang, 30, 16)]
-    for start, length, height in added[: 1 + is_bridge]:
-        shape = BRepAlgoAPI_Fuse(shape, BRepPrimAPI_MakeBox(gp_Pnt(start, 0, 0), length, 20, height).Shape()).Shape()
-    return beztet.Part(subshapes(shape, "solid")[0])
+    for x, z, length, height in boxes:
+        shape = BRepAlgoAPI_Fuse(shape, BRepPrimAPI_MakeBox(gp_Pnt(x, 0, z), length, 20, height).Shape()).Shape()
+    return skew.part(beztet.Part(subshapes(shape, "solid")[0]))
 
 
 @pytest.mark.parametrize("held", [(0, 10, 8), (15, 10, 0)], ids=["far side", "foot"])
-def test_flash_sets_no_corner_distance(skew, held):
-    found = corner_distance(skew.part(with_lip(0.2)), Conditions([Support(skew.near(*held))]))
-    assert found.value == 1.6 and not found.necks  # as without it: a quarter of 6.86, rounded down
+@pytest.mark.parametrize("z", [0, 8], ids=["flush", "parting line"])
+def test_flash_lowers_the_corner_distance_only_at_its_own_edges(skew, held, z):
+    found = corner_distance(block_with(skew, (30, z, 0.2, 0.05)), Conditions([Support(skew.near(*held))]))
+    assert found.value == 1.6 and set(found.necks.values()) == {0.0125}
 
 
-@pytest.mark.parametrize(
-    ("overhang", "is_bridge", "loaded"),
-    [
-        (0.2, False, (30.2, 10, 0.025)),
-        (0.2, False, (30.1, 10, 0.05)),
-        (0.2, True, (60.2, 10, 8)),
-        (3, False, (9, 9, 16)),
-    ],
-    ids=["loaded rim", "loaded side", "bridge", "wide"],
-)
-def test_a_thin_lip_that_may_bear_a_load_is_a_wall(skew, overhang, is_bridge, loaded):
-    conditions = Conditions([Support(skew.near(0, 10, 8))], [Load(skew.near(*loaded), force=skew.vector(0, 0, 1))])
-    assert corner_distance(skew.part(with_lip(overhang, is_bridge)), conditions).value == 0.0125
+def test_a_foil_that_another_corner_would_hide_lowers_it_everywhere(skew):
+    part = block_with(skew, (30, 0, 0.2, 0.05), (30, 1, 5, 15))
+    assert corner_distance(part, Conditions([Support(skew.near(0, 10, 8))])).value == 0.0125
+
+
+def test_a_film_hinge_shows_its_bending_stress(skew):
+    part = block_with(skew, (30, 8, 0.5, 0.1), (30.5, 0, 10, 16))
+    conditions = [Support(skew.near(0, 10, 8))], [Load(skew.near(40.5, 10, 8), moment=skew.vector(0, 10, 0))]
+    bezier = beztet.create_mesh(MPI.COMM_WORLD, part, 8.0, 2, detail=0.5)
+    elasticity = Elasticity(bezier, STEEL, *conditions)
+    assert elasticity.corner_distance.value > 1
+    assert elasticity.stress().value() == pytest.approx(10 / (20 * 0.1**2 / 6), rel=0.3)
+    typed = Elasticity(bezier, STEEL, *conditions, corner_distance=1)
+    assert [notice.code for notice in typed.stress().warnings()] == ["hidden-wall"]
 
 
 def test_a_small_held_patch_is_not_hidden():

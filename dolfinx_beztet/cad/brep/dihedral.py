@@ -38,7 +38,10 @@ class Dihedral:
 def dihedral(part: Part, edge: Edge, count: int) -> Dihedral:
     """At the middles of so many equal steps of the edge's parameter."""
     first, last = edge.interval
-    t = first + (last - first) * (np.arange(count) + 0.5) / count
+    return dihedral_at(part, edge, first + (last - first) * (np.arange(count) + 0.5) / count)
+
+
+def dihedral_at(part: Part, edge: Edge, t: np.ndarray) -> Dihedral:
     if edge.is_degenerate:
         return _at_pole(part.face(edge.faces[0]), edge, t)
     normals, insides = [], []

@@ -5,7 +5,7 @@ quarter of that, or less where the part has a narrow place, rounded down to the 
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,19 +13,22 @@ import numpy as np
 from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.activity import activity
 from dolfinx_beztet.core.notices import Notice
+from dolfinx_beztet.design.surface.proximity import Proximity
 from dolfinx_beztet.mechanics.peaks.narrows import WALL_SHARE, Narrow, bonded_areas, held_areas, narrows_at_edges
-from dolfinx_beztet.mechanics.peaks.singular import singular_edges
+from dolfinx_beztet.mechanics.peaks.singular import SingularEdge, singular_edges
 from dolfinx_beztet.mechanics.terms.supports import mirror_faces
+from dolfinx_beztet.meshing.sizing.narrow import face_width
 from dolfinx_beztet.statement.cases import Conditions
 
 _HIDING = 2.0  # times the distance that suits a narrow place: from both sides of a wall, that reaches its middle
+_FOIL = 0.0203  # of the mean wall
 _PREFERRED = np.array([1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8])  # the series R10, in millimetres
 _ROUNDING = 1.025  # so that a wall of 1 keeps its 0.25 against any noise
 
 
 @dataclass(frozen=True)
 class CornerDistance:
-    """A neck is a local matter, as under engraved letters, so it does not lower the distance of the whole part."""
+    """A neck, as under engraved letters, and a foil are local matters. They leave the whole part's distance alone."""
 
     value: float
     necks: Mapping[int, float] = field(default_factory=dict)  # the default's shorter distance at these edges
@@ -77,6 +80,7 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
     narrows.sort(key=lambda narrow: narrow.distance)
     if given is not None:
         return CornerDistance(given, hidden=[each for each in narrows if given > _HIDING * _ROUNDING * each.distance])
+    narrows = _with_foils_as_necks(part, narrows, edges, WALL_SHARE * mean)
     least = min([WALL_SHARE * mean, *(each.distance for each in narrows if each.neck is None)])
     value = _preferred(least * part.scale) / part.scale
     if part.initial is not part:
@@ -87,6 +91,29 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
         if each.neck is not None and _ROUNDING * each.distance < value
     }
     return CornerDistance(value, necks)
+
+
+def _with_foils_as_necks(
+    part: Part, narrows: list[Narrow], edges: Sequence[SingularEdge], usual: float
+) -> list[Narrow]:
+    """A foil is a wall far thinner than the rest, such as flash or a film hinge. It is read nearer at its own edges.
+
+    It stays a wall of the whole part if other edges would hide it, at the `usual` distance.
+    """
+    foils = {each.beside for each in narrows if each.beside is not None and each.distance < _FOIL * usual}
+    if not foils:
+        return narrows
+    lines = [edge.shape.points for edge in edges if edge.number not in foils]
+    others = Proximity(np.vstack([np.stack([each[:-1], each[1:]], axis=1) for each in lines]), usual) if lines else None
+    clear = {
+        edge.number
+        for edge in edges
+        if edge.number in foils and (others is None or np.median(others.nearest(edge.shape.points)[0]) > usual)
+    }
+    # A long foil may run into another singular place at its ends, where its own edges are short.
+    shown = {face for number in clear for face in part.edge(number).faces if face_width(part, part.face(face)) < usual}
+    local = clear | {number for number in foils if not shown.isdisjoint(part.edge(number).faces)}
+    return [replace(each, neck=each.beside) if each.beside in local else each for each in narrows]
 
 
 def _preferred(length: float) -> float:

@@ -32,6 +32,7 @@ class Narrow:
     distance: float  # the largest that suits it
     description: str
     neck: int | None = None  # the edge over it, if it is a neck
+    beside: int | None = None  # the edge beside it, if it is a wall
 
 
 def narrows_at_edges(
@@ -92,7 +93,7 @@ class _Section:
         middle = self._middle(flanks)
         across = [*self._lines(*middle, thickest_neck if self._is_corner else thickest_wall)] if middle else []
         thinnest = min([self._length(across, only_walls=True), *walls])
-        yield Narrow(WALL_SHARE * thinnest, f"a wall {thinnest:.3g} thick beside edge {number}")
+        yield Narrow(WALL_SHARE * thinnest, f"a wall {thinnest:.3g} thick beside edge {number}", beside=number)
         if not self._is_corner:
             return
         neck = self._length(across)
