@@ -21,7 +21,7 @@ from dolfinx_beztet.core.parallel import on_root
 from dolfinx_beztet.meshing.curving.graded_weights import with_graded_weights
 from dolfinx_beztet.meshing.curving.nurbs_weights import with_nurbs_weights
 from dolfinx_beztet.meshing.distribute import MeshArrays, distribute, pack
-from dolfinx_beztet.meshing.gmsh.generator import FRONTAL, MESH_ADAPT, generate
+from dolfinx_beztet.meshing.gmsh.generator import FRONTAL, MESH_ADAPT, BareFaces, generate
 from dolfinx_beztet.meshing.gmsh.process import GMSH, TimedOut
 from dolfinx_beztet.meshing.repair.rounds import curve_validly, keep_valid
 from dolfinx_beztet.meshing.repair.slivers import without_slivers
@@ -102,17 +102,18 @@ def create_mesh(
 def _with_retries(
     part: Part, sizes: SizeField, reconstruct: Callable[[LinearMesh, bool], MeshArrays]
 ) -> tuple[MeshArrays, tuple[Notice, ...]]:
-    """Try until it works: finer where an attempt failed, or else with the other algorithm and finer all over.
+    """Try until it works. Also gives a warning, if the mesh is not the one asked for.
 
-    Also gives a warning, if the mesh is not of the first attempt.
+    A further attempt is finer where the last failed. Else it has matching nodes round the faces that stayed bare, then
+    the other algorithm, and then it is finer all over.
     """
     asked, failures = sizes, list[Rejected]()
-    algorithm, effort, hangs = FRONTAL, 0, 0
+    algorithm, effort, hangs, crossed = FRONTAL, 0, 0, list[int]()
     most_cells = _MOST_GROWTH * sizes.cells + _SPARE_CELLS
     while effort < _MOST_EFFORT and hangs < _MOST_HANGS and sizes.cells <= most_cells:
         try:
             with activity(f"Attempt {len(failures) + 1}" if failures else "Meshing"):
-                linear = without_slivers(generate(part, sizes, algorithm, _seconds(sizes) * 2**hangs))
+                linear = without_slivers(generate(part, sizes, algorithm, _seconds(sizes) * 2**hangs, crossed))
                 effort += 2
                 with activity("Curving the cells"):
                     arrays = reconstruct(linear, len(failures) < _STRICT_ATTEMPTS)
@@ -125,6 +126,8 @@ def _with_retries(
         hangs += isinstance(last, TimedOut)
         if len(last.triangles):
             sizes, effort = sizes.halved_at(last.triangles), effort + 1
+        elif isinstance(last, BareFaces) and not crossed:
+            crossed, effort = last.faces, effort + 1
         elif algorithm == FRONTAL:
             algorithm, effort = MESH_ADAPT, effort + 3
         else:
@@ -154,14 +157,14 @@ def _closed_faces(part: Part, linear: LinearMesh) -> tuple[Notice, ...]:
 def _departures(
     failures: list[Rejected], asked: SizeField, used: SizeField, algorithm: int, unit: str
 ) -> tuple[Notice, ...]:
-    if not failures:
-        return ()
     changes = {
         "smaller cells where it failed": len(used.seeds) > len(asked.seeds),
         f"a size of {used.size:.4g} {unit} in place of {asked.size:.4g} {unit}": used.size < asked.size,
         "Gmsh's other algorithm for faces, whose triangles are poorer": algorithm != FRONTAL,
     }
-    made = " and ".join(change for change, is_made in changes.items() if is_made) or "a further attempt"
+    made = " and ".join(change for change, is_made in changes.items() if is_made)
+    if not made:
+        return ()
     place = f" at faces {failures[0].faces}" if failures[0].faces else ""
     text = f"The mesh as asked for failed{place}: {failures[0]}. It was made with {made}."
     return (Notice("mesh-retried", text),)

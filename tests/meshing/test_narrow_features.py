@@ -92,6 +92,14 @@ def test_a_sliver_alone_cannot_be_integrated_over():
     assert bezier.measure({"faces": [sliver, sliver % 7 + 1]}).integral_type() == "exterior_facet"
 
 
+@pytest.mark.parametrize("turn", [0, 0.4, 2.2])
+def test_a_shoulder_that_is_tangent_on_one_side_needs_no_finer_mesh(valid_volume, turn):
+    upper = rod((0.2 * np.cos(turn), 0.2 * np.sin(turn), 30), 9.8, 30)
+    bezier = create_mesh(SELF, skewed(BRepAlgoAPI_Fuse(rod((0, 0, 0), 10, 30), upper).Shape()), 4, 2)
+    assert bezier.warnings == () and len(bezier.curved) < 2000
+    assert valid_volume(bezier) == pytest.approx(30 * np.pi * (100 + 9.8**2), rel=1e-4)
+
+
 def test_a_thin_fin_keeps_its_thickness(valid_volume):
     part = skewed(BRepAlgoAPI_Fuse(box((0, 0, 0), 20, 20, 20), box((5, 10, 20), 10, 0.02, 8)).Shape())
     bezier = create_mesh(SELF, part, 5, 1)

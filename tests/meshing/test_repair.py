@@ -104,7 +104,7 @@ def test_a_run_of_gmsh_that_takes_too_long_costs_one_attempt():
 def test_meshing_ends_if_gmsh_hangs_every_time(monkeypatch):
     limits = []
 
-    def hanging(part, sizes, algorithm, seconds):
+    def hanging(part, sizes, algorithm, seconds, crossed):
         limits.append(seconds)
         raise TimedOut("Gmsh did not finish")
 

@@ -6,6 +6,7 @@ triangles: its neighbours meet. The two ends of a short edge are merged likewise
 """
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -20,6 +21,7 @@ from dolfinx_beztet.meshing.sizing.field import SizeField
 from dolfinx_beztet.meshing.sizing.narrow import face_width, negligible_length, sliver_widths
 
 _RESOLVED = 0.3  # of the cell size there: nodes further apart than this are not merged
+_CLOSE = 0.151  # of the cell size: the chords of edges that are closer may cross
 _MOST_TURN = 0.501 * np.pi  # of one segment
 _SAMPLES = 201  # along an edge, to integrate the wanted number of segments
 _PASSES = 3  # of copying nodes across slivers, which may lie side by side
@@ -39,11 +41,14 @@ class Slivers:
         return sorted({needle.face for needle in self.needles})
 
 
-def plan_slivers(part: Part, sizes: SizeField) -> Slivers:
-    """Place the nodes on the edges of slivers and needles, and find which of them they close."""
-    slivers = _planned(part, sizes, [])
+def plan_slivers(part: Part, sizes: SizeField, crossed: Collection[int] = ()) -> Slivers:
+    """Place the nodes on the edges of slivers and needles, and find which of them they close.
+
+    On the faces `crossed`, too, edges get their nodes at the same places where they come close. Those stay open.
+    """
+    slivers = _planned(part, sizes, crossed, [])
     needles = [needle for needle in find_needles(part, sizes) if needle.face not in slivers.merged]
-    return _planned(part, sizes, needles) if needles else slivers
+    return _planned(part, sizes, crossed, needles) if needles else slivers
 
 
 def closed(surface: LinearMesh, part: Part, slivers: Slivers, sizes: SizeField) -> LinearMesh:
@@ -97,12 +102,15 @@ def chain(surface: LinearMesh, edge: int) -> np.ndarray:
     return np.append(segments[:1, 0], segments[:, 1])
 
 
-def _planned(part: Part, sizes: SizeField, needles: list[Needle]) -> Slivers:
+def _planned(part: Part, sizes: SizeField, crossed: Collection[int], needles: list[Needle]) -> Slivers:
     least_reach = 0.3 * negligible_length(part)
     reaches = {number: 2.5 * width + least_reach for number, width in sliver_widths(part).items()}
     # The edges across which nodes are copied, and how far.
     strips = [(sides_of(part, part.face(number)), reach) for number, reach in reaches.items()]
     strips += [(list(needle.spans), 1.5 * needle.width) for needle in needles]
+    for sides in (sides_of(part, part.face(number)) for number in crossed if number not in reaches):
+        places = np.vstack([part.edge(number).evaluate(np.linspace(*part.edge(number).interval)) for number in sides])
+        strips.append((sides, _CLOSE * sizes.at(places).min()))
     edges = sorted({edge for sides, _ in strips for edge in sides})
     parameters = {number: np.array(part.edge(number).interval) for number in edges}
     for number, span in (each for needle in needles for each in needle.spans.items()):

@@ -4,7 +4,7 @@ Between the two, slivers, needles and short edges are closed, narrow cylinders g
 flipped, and cracks are opened. Gmsh sees the part in millimetres about its centre.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,8 +48,15 @@ _OPTIONS = {
 }
 
 
-def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float) -> LinearMesh:
-    """One attempt, in which each run of Gmsh may take so many seconds of processor time. Raises Rejected."""
+class BareFaces(Rejected):
+    """Gmsh left these faces without triangles, mostly because the chords of their edges cross."""
+
+
+def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float, crossed: Collection[int] = ()) -> LinearMesh:
+    """One attempt, in which each run of Gmsh may take so many seconds of processor time. Raises Rejected.
+
+    The faces `crossed` were left bare by an earlier one.
+    """
     job = {
         "seconds": seconds,
         "options": _OPTIONS | {"Mesh.Algorithm": algorithm, "Mesh.MeshSizeMax": _length(part, sizes.size)},
@@ -57,7 +64,7 @@ def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float) -> Li
         "fields": _fields(part, sizes),
     }
     with activity("Triangulating the faces"):
-        surface, nodes = _surface(part, sizes, job)
+        surface, nodes = _surface(part, sizes, crossed, job)
     with activity("Filling the volume"):
         try:
             return _fill(surface, _places(part, surface, nodes, np.zeros_like(surface.points)), part, job)
@@ -66,9 +73,11 @@ def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float) -> Li
         return _fill(surface, _places(part, surface, nodes, shifts), part, job)
 
 
-def _surface(part: Part, sizes: SizeField, job: dict[str, Any]) -> tuple[LinearMesh, np.ndarray]:
+def _surface(
+    part: Part, sizes: SizeField, crossed: Collection[int], job: dict[str, Any]
+) -> tuple[LinearMesh, np.ndarray]:
     """The closed surface, and those of its points that Gmsh placed, as it has them."""
-    slivers, pointed = plan_slivers(part, sizes), {}
+    slivers, pointed = plan_slivers(part, sizes, crossed), {}
     for number in slivers.pointed:
         others = [face.number for face in part.faces if face.number != number]
         pointed[number] = _triangulate(part, slivers.parameters, others, job, shortcuts(slivers, number))[0]
@@ -112,7 +121,7 @@ def _triangulate(
     on_edges = np.repeat(edge_numbers, [len(rows) for rows in segments])
     bare = np.setdiff1d(face_numbers, [*np.unique(on_faces), *skipped])
     if len(bare):
-        raise Rejected(_reason(reply), bare)
+        raise BareFaces(_reason(reply), bare)
     corners, segments, triangles = map(np.vstack, (corners, segments, triangles))
     points, no_cells = _from_gmsh(part, reply["nodes"]), np.empty((0, 4), dtype=int)
     return LinearMesh(points, no_cells, triangles, on_faces, segments, on_edges, corners.ravel()), reply["nodes"]
