@@ -127,7 +127,7 @@ def _with_retries(
         if len(last.triangles):
             sizes, effort = sizes.halved_at(last.triangles), effort + 1
         elif isinstance(last, BareFaces) and not crossed:
-            crossed, effort = last.faces, effort + 1
+            crossed, effort = _with_neighbours(part, last.faces), effort + 1
         elif algorithm == FRONTAL:
             algorithm, effort = MESH_ADAPT, effort + 3
         else:
@@ -135,6 +135,11 @@ def _with_retries(
     faulty = next((failure.faces for failure in reversed(failures) if failure.faces), None)
     place = f" at faces {faulty}" if faulty else f", most likely at its narrowest faces {_narrowest_faces(part)}"
     raise MeshError(f"The part cannot be meshed{place}: {last}. Give a smaller size there, or simplify it in CAD.")
+
+
+def _with_neighbours(part: Part, faces: list[int]) -> list[int]:
+    """A face also stays bare if Gmsh has divided one of its edges for a neighbour's sake."""
+    return sorted({other for number in faces for edge in part.face(number).edges for other in part.edge(edge).faces})
 
 
 def _seconds(sizes: SizeField) -> float:

@@ -55,7 +55,7 @@ class BareFaces(Rejected):
 def generate(part: Part, sizes: SizeField, algorithm: int, seconds: float, crossed: Collection[int] = ()) -> LinearMesh:
     """One attempt, in which each run of Gmsh may take so many seconds of processor time. Raises Rejected.
 
-    The faces `crossed` were left bare by an earlier one.
+    On the faces `crossed`, an earlier one may have failed for chords that cross.
     """
     job = {
         "seconds": seconds,
