@@ -94,7 +94,7 @@ def _feasible_between(
     found, least = [], 0.0
     for _ in range(_MOST_BETWEEN):
         steps = (over + _SPARE) / np.maximum(over - under, 1e-12)
-        share = near + (far - near) * float(np.clip(steps[over > 0].max(), least, _LONGEST_STEP))
+        share = near + (far - near) * float(np.clip(steps[over > 0].max(initial=0), least, _LONGEST_STEP))
         variables = broken.variables + share * (safe.variables - broken.variables)
         try:
             loop.move_to(variables)

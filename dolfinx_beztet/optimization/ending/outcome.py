@@ -114,20 +114,18 @@ def _has_rough_corners(loop: Loop) -> bool:
 def _safer_ending(
     loop: Loop, ending: "_Ending", inspect: Inspector, probes: Sequence[Probe]
 ) -> tuple["_Ending", list[Notice]]:
-    """The verifying mesh has the last word on which design is the best."""
+    """The verifying mesh has the last word on which design is the best. It may refute one on the way back too."""
     assert ending.verification is not None
     readings, chosen = ending.verification.readings, ending.chosen
     verified = [limit.excess(readings[limit.response].value) for limit in loop.progress.aims]
-    jumps = np.subtract(verified, chosen.excesses)
+    refuted, jumps = replace(chosen, excesses=verified), np.subtract(verified, chosen.excesses)
     if (safer := safer_than(loop, chosen, jumps)) is None:
         return ending, []
     for is_last_resort in (False, True):
         try:
             best_solid(loop.problem.design, safer.variables)
             loop.model = model_at(loop.model, safer.variables, loop.model.settings)
-            taken, notices = (
-                (safer, []) if is_last_resort else nearer_to(loop, replace(chosen, excesses=verified), safer, jumps)
-            )
+            taken, notices = (safer, []) if is_last_resort else nearer_to(loop, refuted, safer, jumps)
             loop.model = resolved(loop.model)
         except (MeshError, ShapeError):
             return ending, []
