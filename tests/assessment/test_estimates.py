@@ -47,7 +47,7 @@ def test_the_estimates_are_near_the_errors_against_lame(data, degree):
 
 
 def test_a_large_mesh_takes_its_estimate_from_the_degree_below(data, monkeypatch):
-    monkeypatch.setattr(estimate, "can_raise_degree", lambda *_: False)
+    monkeypatch.setattr(estimate, "is_estimated_from_above", lambda *_: False)
     analysis = sphere(data, "mesh.size=1")
     assert 0.5 < analysis.estimate.errors["stress"] / true_error(analysis.readings["stress"].value, LAME["stress"]) < 4
     assert (
@@ -135,7 +135,7 @@ def test_cells_that_defy_the_degree_below_cost_no_estimate(data, monkeypatch):
     def fail(*_):
         raise MeshError("1 curved cells stay inverted")
 
-    monkeypatch.setattr(estimate, "can_raise_degree", lambda *_: False)
+    monkeypatch.setattr(estimate, "is_estimated_from_above", lambda *_: False)
     monkeypatch.setattr(estimate, "with_degree", fail)
     analysis = sphere(data, "mesh.size=1")
     assert 0.5 < analysis.estimate.errors["stress"] / true_error(analysis.readings["stress"].value, LAME["stress"]) < 4
