@@ -19,10 +19,11 @@ from dolfinx_beztet.optimization.meshes.renewal import model_at
 from dolfinx_beztet.optimization.solids import best_solid
 
 _MOST_ANALYSES = 4
-_FAR_BETTER, _JUST_BROKEN = 0.05, 0.05  # shares of the objective, and of a limit
+_FAR_BETTER, _JUST_BROKEN = 0.05, 0.25  # shares of the objective, and of a limit
 _MOST_BETWEEN = 6  # analyses on the way back to a safe design
 _SPARE = 0.003  # of a limit, by which they aim to keep it
-_LEAST_STEP, _LONGEST_STEP = 0.2, 0.9  # of the way that is left: the first holds after a step that fell short
+_LEAST_STEP, _LONGEST_STEP = 0.2, 0.5  # of the way that is left: the first holds after a step that fell short
+_NEAR_ENOUGH = 0.015  # of the whole way
 
 
 @activity("Choosing the best design")
@@ -57,7 +58,7 @@ def choose_best(loop: Loop) -> tuple[Candidate, list[Notice]]:
 def nearer_to_latest(loop: Loop, best: Candidate) -> tuple[Candidate, list[Notice]]:
     """A design between the latest, which just breaks a limit, and a far worse `best`, at which the model stands."""
     progress, latest = loop.progress, loop.progress.history[-1]
-    if not (best.is_feasible and FEASIBILITY < latest.violation < _JUST_BROKEN):
+    if not FEASIBILITY < latest.violation < _JUST_BROKEN:
         return best, []
     excesses = [limit.excess(latest.responses[limit.response]) for limit in progress.aims]
     broken = Candidate(latest.number, progress.variables, progress.loss, excesses)
@@ -93,6 +94,8 @@ def _feasible_between(
     (near, over), (far, under) = (0.0, np.array(broken.excesses)), (1.0, np.array(safe.excesses))
     found, least = [], 0.0
     for _ in range(_MOST_BETWEEN):
+        if far - near < _NEAR_ENOUGH:
+            break
         steps = (over + _SPARE) / np.maximum(over - under, 1e-12)
         share = near + (far - near) * float(np.clip(steps[over > 0].max(initial=0), least, _LONGEST_STEP))
         variables = broken.variables + share * (safe.variables - broken.variables)
@@ -108,8 +111,6 @@ def _feasible_between(
             continue
         far, under, least = share, excesses, 0.0
         found += [(share, between)] if loss < safe.loss else []
-        if between.violation > -3 * _SPARE:
-            break
     return found
 
 
