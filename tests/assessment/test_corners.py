@@ -5,8 +5,8 @@ import pytest
 from mpi4py import MPI
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut, BRepAlgoAPI_Fuse
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakePolygon
-from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakePrism
-from OCP.gp import gp_Pnt, gp_Vec
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism
+from OCP.gp import gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Load, Material, Support
@@ -191,6 +191,29 @@ def test_a_film_hinge_shows_its_bending_stress(skew):
     assert elasticity.stress().value() == pytest.approx(10 / (20 * 0.1**2 / 6), rel=0.3)
     typed = Elasticity(bezier, STEEL, *conditions, corner_distance=1)
     assert [notice.code for notice in typed.stress().warnings()] == ["hidden-wall"]
+
+
+def round_hinge(skew):
+    """A ligament of 20 by 0.1 between two round slots, 0.8 above the block's foot."""
+    shape = BRepPrimAPI_MakeBox(40, 20, 16).Shape()
+    for z, bottom in ((1.35, 1.35), (0.25, -19.75)):
+        bore = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(30, -1, z), gp_Dir(0, 1, 0)), 0.5, 22).Shape()
+        slot = BRepPrimAPI_MakeBox(gp_Pnt(29.5, -1, bottom), 1, 22, 20).Shape()
+        shape = BRepAlgoAPI_Cut(shape, BRepAlgoAPI_Fuse(bore, slot).Shape()).Shape()
+    return skew.part(beztet.Part(subshapes(shape, "solid")[0]))
+
+
+def test_a_clamp_hides_no_round_hinge_beside_it(skew):
+    part, supports = round_hinge(skew), [Support(skew.near(15, 10, 0))]
+    loads = [Load(skew.near(40, 10, 8), force=skew.vector(800, 0, 0), moment=skew.vector(0, -800 * 7.2, 0))]
+    bezier = beztet.create_mesh(MPI.COMM_WORLD, part, 8.0, 2)
+    assert Elasticity(bezier, STEEL, supports, loads).stress().value() > 0.85 * 800 / (20 * 0.1)
+    typed = Elasticity(bezier, STEEL, supports, loads, corner_distance=1.25)
+    assert [notice.code for notice in typed.stress().warnings()] == ["hidden-wall"]
+
+
+def test_a_round_hinge_far_from_all_corners_changes_no_distance(skew):
+    assert not corner_distance(round_hinge(skew), Conditions([Support(skew.near(0, 10, 8))])).necks
 
 
 def test_a_small_held_patch_is_not_hidden():

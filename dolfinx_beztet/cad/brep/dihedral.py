@@ -15,7 +15,7 @@ from dolfinx_beztet.cad.brep.part import Part
 
 # Radians within which two faces are tangent. Files from other systems miss tangency by up to half a degree.
 TANGENT = 0.015
-_OPPOSITE = np.cos(np.radians(30))  # a face that is tilted further from a line's direction bounds no wall with it
+OPPOSITE = np.cos(np.radians(30))  # a face that is tilted further from a line's direction bounds no wall with it
 _MOST_MIRRORS = 3
 
 
@@ -91,7 +91,7 @@ class Chords:
             step, face, normal = found
             length += step
             if face not in self._mirrors:
-                return length, bool(normal @ direction > _OPPOSITE)
+                return length, bool(normal @ direction > OPPOSITE)
             start, direction = start + step * direction, direction - 2 * (normal @ direction) * normal
         return np.inf, False
 

@@ -14,6 +14,7 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.core.activity import activity
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.design.surface.proximity import Proximity
+from dolfinx_beztet.mechanics.peaks.ligaments import hidden_ligaments
 from dolfinx_beztet.mechanics.peaks.narrows import WALL_SHARE, Narrow, bonded_areas, held_areas, narrows_at_edges
 from dolfinx_beztet.mechanics.peaks.singular import SingularEdge, singular_edges
 from dolfinx_beztet.mechanics.terms.supports import mirror_faces
@@ -77,17 +78,24 @@ def _measured(part: Part, conditions: Conditions, given: float | None, bonds: Se
         *held_areas(part, [*conditions.supports, *conditions.loads], edges),
         *bonded_areas(part, bonds, mirrors),
     ]
-    narrows.sort(key=lambda narrow: narrow.distance)
     if given is not None:
-        return CornerDistance(given, hidden=[each for each in narrows if given > _HIDING * _ROUNDING * each.distance])
+        hidden = [each for each in narrows if given > _HIDING * _ROUNDING * each.distance]
+        ligaments = hidden_ligaments(part, edges, mirrors, mean, CornerDistance(given).at)
+        hidden += [Narrow(each.distance / _HIDING, each.description) for each in ligaments]
+        return CornerDistance(given, hidden=sorted(hidden, key=lambda narrow: narrow.distance))
     narrows = _with_foils_as_necks(part, narrows, edges, WALL_SHARE * mean)
     least = min([WALL_SHARE * mean, *(each.distance for each in narrows if each.neck is None)])
     value = _preferred(least * part.scale) / part.scale
     if part.initial is not part:
         value = min(value, corner_distance(part.initial, conditions, bonds=bonds).value)
+    ligaments = hidden_ligaments(part, edges, mirrors, mean, _with_necks(part, value, narrows).at)
+    return _with_necks(part, value, [*narrows, *ligaments])
+
+
+def _with_necks(part: Part, value: float, narrows: Sequence[Narrow]) -> CornerDistance:
     necks = {
         each.neck: _preferred(each.distance * part.scale) / part.scale
-        for each in reversed(narrows)
+        for each in sorted(narrows, key=lambda narrow: -narrow.distance)
         if each.neck is not None and _ROUNDING * each.distance < value
     }
     return CornerDistance(value, necks)
@@ -103,8 +111,8 @@ def _with_foils_as_necks(
     foils = {each.beside for each in narrows if each.beside is not None and each.distance < _FOIL * usual}
     if not foils:
         return narrows
-    lines = [edge.shape.points for edge in edges if edge.number not in foils]
-    others = Proximity(np.vstack([np.stack([each[:-1], each[1:]], axis=1) for each in lines]), usual) if lines else None
+    lines = [edge.segments for edge in edges if edge.number not in foils]
+    others = Proximity(np.vstack(lines), usual) if lines else None
     clear = {
         edge.number
         for edge in edges

@@ -41,7 +41,12 @@ def narrows_at_edges(
     """At least all those that need less than this distance. `mean` is the part's mean wall."""
     chords = Chords(part, mirrors)
     for edge in edges:
-        yield from _Section(part, edge, chords, max(_INSET * mean, 2 * part.tolerance)).narrows(mirrors, distance)
+        yield from _Section(part, edge, chords, least_wall(part, mean)).narrows(mirrors, distance)
+
+
+def least_wall(part: Part, mean: float) -> float:
+    """A thinner one is not seen. It may be no more than two faces that coincide."""
+    return max(_INSET * mean, 2 * part.tolerance)
 
 
 def held_areas(part: Part, conditions: Sequence[Condition], edges: Sequence[SingularEdge]) -> Iterator[Narrow]:

@@ -30,6 +30,11 @@ class SingularEdge:
     shape: Dihedral
     is_singular: np.ndarray  # at each point of `shape`
 
+    @property
+    def segments(self) -> np.ndarray:
+        """(k, 2, 3), between those points."""
+        return np.stack([self.shape.points[:-1], self.shape.points[1:]], axis=1)
+
 
 def singular_edges(part: Part, supports: Sequence[Support], loads: Sequence[Load]) -> list[SingularEdge]:
     """Under supports and loads that act together. The rims of patches are no edges, and are not among them."""
