@@ -213,7 +213,9 @@ class _Ending:
     def _on_the_run(self) -> list[Notice]:
         progress, notices = self._loop.progress, []
         if self.chosen.number != progress.history[-1].number:
-            text = f"The result comes from iteration {self.chosen.number}, the best of the run, and not from the last."
+            text = (
+                f"The result is from the design of iteration {self.chosen.number}, the best of the run, not the last."
+            )
             notices.append(Notice("earlier-design", text))
         if progress.calibration:
             notices.append(
