@@ -16,7 +16,7 @@ import numpy as np
 from dolfinx import fem
 
 from dolfinx_beztet.assessment.accuracy import Survey, can_raise_degree, free_matrices
-from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS
+from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS, unknowns_at
 from dolfinx_beztet.bezier.lattice import largest_cells
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
@@ -157,7 +157,7 @@ def _ceiling(earlier: Screening) -> float:
 
 def _can_afford(bezier: BezierMesh, degree: int) -> bool:
     """The same cells at the degree above this one."""
-    return can_raise_degree(int(bezier.unknowns * ((degree + 0.25) / (bezier.degree + 0.25)) ** 3), degree)
+    return can_raise_degree(int(unknowns_at(degree, bezier.unknowns, bezier.degree)), degree)
 
 
 def _screen_on(survey: Survey, bezier: BezierMesh, most: float) -> Screening:

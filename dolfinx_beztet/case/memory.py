@@ -3,7 +3,7 @@
 import numpy as np
 from mpi4py import MPI
 
-from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS, is_estimated_from_above, memory_needed, raised_unknowns
+from dolfinx_beztet.assessment.accuracy.cost import FLAT_CELLS, is_estimated_from_above, memory_needed, unknowns_at
 from dolfinx_beztet.cad import Face, Part
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.core.memory import memory_limit
@@ -42,7 +42,7 @@ def estimate_memory(part: Part, mesh: MeshSettings) -> tuple[float, float]:
         unknowns = max(unknowns, _SHELL_UNKNOWNS * squares * (mesh.degree * 2**mesh.refinements) ** 3)
     needed = memory_needed(unknowns, mesh.degree, flatness)
     if is_estimated_from_above(unknowns, mesh.degree):
-        raised = raised_unknowns(unknowns, mesh.degree)
+        raised = unknowns_at(mesh.degree + 1, unknowns, mesh.degree)
         # On sheets, that rough solve takes no more than on stout parts.
         needed = max(needed, memory_needed(raised, mesh.degree + 1, min(flatness, FLAT_CELLS)))
     return unknowns, needed

@@ -27,9 +27,9 @@ def memory_needed(unknowns: float, degree: int, flatness: float = 1.0) -> float:
     return unknowns * each + (_COARSE_BYTES * coarse / flatness if coarse <= LARGEST_FACTORISED else 0)
 
 
-def raised_unknowns(unknowns: float, degree: int) -> float:
-    """Of the same cells at the next degree. The quarter stands for the boundary's share of the nodes."""
-    return unknowns * ((degree + 1.25) / (degree + 0.25)) ** 3
+def unknowns_at(other: int, unknowns: float, degree: int) -> float:
+    """Of the same cells at the `other` degree. The quarter stands for the boundary's share of the nodes."""
+    return unknowns * ((other + 0.25) / (degree + 0.25)) ** 3
 
 
 def weighted_unknowns(unknowns: float, degree: int, flatness: float = 1.0) -> float:
@@ -60,7 +60,7 @@ DEFAULT_BUDGET = Budget()
 
 def can_raise_degree(unknowns: float, degree: int, most: float = _MOST_AT_DEGREE_ABOVE) -> bool:
     """Whether the same cells at the next degree have at `most` so many weighted unknowns."""
-    return degree < _HIGHEST_DEGREE and weighted_unknowns(raised_unknowns(unknowns, degree), degree + 1) <= most
+    return degree < _HIGHEST_DEGREE and weighted_unknowns(unknowns_at(degree + 1, unknowns, degree), degree + 1) <= most
 
 
 def is_estimated_from_above(unknowns: float, degree: int) -> bool:

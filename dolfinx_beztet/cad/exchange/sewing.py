@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 from OCP.BRep import BRep_Builder, BRep_Tool
@@ -50,9 +51,10 @@ class Sewing:
             if not in_shells.Contains(face):  # a sphere or a torus needs no neighbour
                 shells.append(_assemble(TopoDS_Shell(), [face]))
         filled = [ShapeFix_Solid().SolidFromShell(shell) for shell in shells if not free_edges(shell)]
-        filled = [solid for solid in filled if abs(volume_of(solid)) > _NO_VOLUME * size_of([solid]) ** 3]
         bodies: list[list[TopoDS_Solid]] = []
-        for solid in sorted(filled, key=volume_of, reverse=True):
+        for volume, solid in sorted(((volume_of(each), each) for each in filled), key=itemgetter(0), reverse=True):
+            if abs(volume) <= _NO_VOLUME * size_of([solid]) ** 3:
+                continue
             host = next(
                 (b for b in bodies if _encloses(b[0], solid) and not any(_encloses(v, solid) for v in b[1:])), None
             )

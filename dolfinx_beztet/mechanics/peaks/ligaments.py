@@ -14,7 +14,7 @@ from dolfinx_beztet.cad import Part
 from dolfinx_beztet.cad.brep.dihedral import OPPOSITE
 from dolfinx_beztet.design.surface.proximity import Proximity
 from dolfinx_beztet.design.surface.triangles import Triangles
-from dolfinx_beztet.design.vectors import normalised
+from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.mechanics.peaks.narrows import WALL_SHARE, Narrow, least_wall
 from dolfinx_beztet.mechanics.peaks.singular import SingularEdge
 
@@ -65,7 +65,7 @@ def _thin_sections(part: Part, mirrors: Collection[int], thickest: float) -> tup
     hits, shares = Triangles(points, triangles).first_hits(starts - _INSET * thickest * normals, -normals)
     ends = np.stack([starts, np.einsum("kc,kcx->kx", shares, corners[hits])], axis=1)
     thicknesses = np.linalg.norm(ends[:, 1] - starts, axis=1) * (1 + np.isin(faces[hits], [*mirrors]))
-    is_wall = (hits >= 0) & (-(normals * normals[hits]).sum(axis=1) > OPPOSITE) & ~np.isin(faces, [*mirrors])
+    is_wall = (hits >= 0) & (-dots(normals, normals[hits]) > OPPOSITE) & ~np.isin(faces, [*mirrors])
     # Two faces that meet enclose a wedge, whose tip is no wall.
     meeting = {edge.faces for edge in part.edges}
     rows = np.flatnonzero(is_wall & (thicknesses < thickest))

@@ -8,6 +8,7 @@ import numpy as np
 
 from dolfinx_beztet.cad import Edge, Face, Part
 from dolfinx_beztet.cad.brep.dihedral import TANGENT, dihedral_at
+from dolfinx_beztet.design.vectors import dots, normalised
 from dolfinx_beztet.meshing.sizing.narrow import negligible_length
 
 # Of the parameter, where the width is measured: on the edge at the vertex, and on those that follow.
@@ -70,8 +71,7 @@ def rounded(edge: Edge, parameters: np.ndarray) -> np.ndarray:
 def _run(edge: Edge) -> Run:
     """A seam and a pole get no direction, so that no side follows them."""
     tangents = edge.tangents(edge.interval) * (len(edge.faces) == 2)
-    directions = tangents / np.linalg.norm(tangents, axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
-    return Run(edge, edge.interval, edge.evaluate(edge.interval), directions)
+    return Run(edge, edge.interval, edge.evaluate(edge.interval), normalised(tangents))
 
 
 def _tangent_sides(part: Part, loop: list[Run]) -> Iterator[list[list[Run]]]:
@@ -112,7 +112,7 @@ def _measured(part: Part, face: Face, shorter: list[Run], longer: list[Run]) -> 
     owners, feet, gaps = _feet(longer, points)
     other = Side(longer, owners, feet)
     (own, insides, own_angles), (opposite, _, opposite_angles) = _on_face(part, face, one), _on_face(part, face, other)
-    widths = ((opposite - own) * insides).sum(axis=1)
+    widths = dots(opposite - own, insides)
     return Cusp(face.number, (one, other), points, widths, gaps, own_angles + opposite_angles)
 
 
