@@ -44,18 +44,32 @@ class Browser:
         self.count += 1
         message = {"id": self.count, "method": method, "params": parameters, **self.session}
         self.process.stdin.write(json.dumps(message).encode() + b"\0")
-        while True:
-            while b"\0" not in self.received:
-                assert select.select([self.process.stdout], [], [], 60)[0], f"no answer to {method}"
-                chunk = os.read(self.process.stdout.fileno(), 1 << 20)
-                assert chunk, "Chromium ended"
-                self.received += chunk
-            text, self.received = self.received.split(b"\0", 1)
-            answer = json.loads(text)
-            if answer.get("id") == self.count:
-                assert "result" in answer, answer
-                return answer["result"]
+        while (answer := self._receive(method)).get("id") != self.count:
             self.events.append(answer)
+        assert "result" in answer, answer
+        return answer["result"]
+
+    def _receive(self, awaited):
+        while b"\0" not in self.received:
+            assert select.select([self.process.stdout], [], [], 60)[0], f"no answer to {awaited}"
+            chunk = os.read(self.process.stdout.fileno(), 1 << 20)
+            assert chunk, "Chromium ended"
+            self.received += chunk
+        text, self.received = self.received.split(b"\0", 1)
+        return json.loads(text)
+
+    def load(self, method, **parameters):
+        """Waits by events for the new document, as a script that runs while it replaces the old one fails."""
+        seen = len(self.events)
+        self.send(method, **parameters)
+        for awaited in ("Page.frameNavigated", "Page.loadEventFired"):
+            while not ({"method": awaited, **self.session}.items() <= self._event(seen, awaited).items()):
+                seen += 1
+
+    def _event(self, number, awaited):
+        if number == len(self.events):
+            self.events.append(self._receive(awaited))
+        return self.events[number]
 
     def run(self, script):
         answer = self.send("Runtime.evaluate", expression=script, returnByValue=True, awaitPromise=True)
@@ -74,8 +88,7 @@ class Browser:
 
     def open(self, path):
         self.events.clear()
-        self.send("Page.navigate", url=path.as_uri())
-        self.wait_for("document.readyState === 'complete' && location.href === " + repr(path.as_uri()))
+        self.load("Page.navigate", url=path.as_uri())
         self.settle()
 
     def mouse(self, kind, x, y, **more):
@@ -121,8 +134,8 @@ class Page:
     def __init__(self, browser, url):
         self.browser, self.url = browser, url
         browser.events.clear()
-        browser.send("Page.navigate", url=url)
-        browser.wait_for(f"location.href === {url!r} && document.body?.ariaBusy === 'false'")
+        browser.load("Page.navigate", url=url)
+        self._wait()
 
     def _click_at(self, x, y, times=1):
         for count in range(1, times + 1):
@@ -173,8 +186,9 @@ class Page:
         self._wait()
 
     def reload(self):
-        self.browser.run(f"{_UNGUARD}; document.body.ariaBusy = true; location.reload()")
-        self.browser.wait_for("document.body?.ariaBusy === 'false'")
+        self.browser.run(_UNGUARD)
+        self.browser.load("Page.reload")
+        self._wait()
 
     def values(self, card, key, attribute="value"):
         boxes = f'[data-card="{card}"] [data-key={key}] .inputs :is(input, select)'
@@ -220,8 +234,7 @@ def _served(browser, file):
             assert "does not answer" not in page.status() and page.problems() == []
         finally:
             browser.run(_UNGUARD)  # or unsaved work would hold up the next test's page
-            browser.send("Page.navigate", url="about:blank")  # or its late requests would count there
-            browser.wait_for("location.href === 'about:blank'")
+            browser.load("Page.navigate", url="about:blank")  # or its late requests would count there
             server.shutdown()
 
 
