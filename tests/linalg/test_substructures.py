@@ -5,7 +5,7 @@ import pytest
 from mpi4py import MPI
 from scipy import sparse
 
-from dolfinx_beztet.linalg.native.substructures import Substructures
+from dolfinx_beztet.linalg.native.substructures import Substructures, small_interface
 from dolfinx_beztet.linalg.rounding import SingularError
 
 NODES = 90
@@ -37,7 +37,8 @@ def shared(ends, matrices, real, idle=0):
     owned, is_own = np.flatnonzero(owners == comm.rank), owners[ends[:, 0]] == comm.rank
     numbers = np.concatenate([owned, np.setdiff1d(np.arange(NODES), owned)])  # most ghosts have no bar here
     local = sparse.bsr_array(summed(numbers.argsort()[ends[is_own]], matrices[is_own], NODES), blocksize=(3, 3))
-    inverse = Substructures(comm, numbers, len(owned), local.indptr, local.indices, real)
+    interface = small_interface(comm, numbers, len(owned), local.indptr)
+    inverse = Substructures(comm, numbers, len(owned), local.indptr, local.indices, interface, real)
     return inverse, local.data, (3 * owned[:, None] + np.arange(3)).ravel()
 
 

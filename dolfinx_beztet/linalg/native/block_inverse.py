@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from dolfinx_beztet.linalg.native.substructures import Substructures, suits_substructures
+from dolfinx_beztet.linalg.native.substructures import Substructures, small_interface
 from dolfinx_beztet.linalg.petsc.inverse import Inverse, lasting
 
 
@@ -40,9 +40,10 @@ class BlockInverse:
         self._sides = free[rows[self._touched]], free[columns[self._touched]]
         self.diagonal = np.flatnonzero(rows == columns)[: len(motions)]  # the places of the owned nodes' own blocks
         self._held = np.eye(3) - free[: len(motions)]
+        interface = small_interface(comm, numbers, len(motions), start) if is_small and not options else None
         self.solver = (
-            Substructures(comm, numbers, len(motions), start, columns, real)
-            if is_small and not options and suits_substructures(comm, numbers, len(motions), start)
+            Substructures(comm, numbers, len(motions), start, columns, interface, real)
+            if interface is not None
             else _PetscInverse(comm, numbers, start, columns, motions, options)
         )
 

@@ -18,25 +18,33 @@ from dolfinx_beztet.linalg.rounding import NOT_DEFINITE, SingularError
 _MOST_RANKS, _LARGEST_INTERFACE = 4, 1700  # nodes
 
 
-def suits_substructures(comm: MPI.Comm, numbers: np.ndarray, owned: int, start: np.ndarray) -> bool:
-    """For a matrix as `BlockInverse` has it. Collective."""
-    return comm.size <= _MOST_RANKS and len(_interface(comm, numbers, owned, start)) <= _LARGEST_INTERFACE
+def small_interface(comm: MPI.Comm, numbers: np.ndarray, owned: int, start: np.ndarray) -> np.ndarray | None:
+    """The global numbers of the ghosts that have blocks, or None if substructures do not pay. Collective.
 
-
-def _interface(comm: MPI.Comm, numbers: np.ndarray, owned: int, start: np.ndarray) -> np.ndarray:
-    """The global numbers of the ghosts that have blocks. Those that only ghost cells have do not."""
-    return np.unique(np.concatenate(comm.allgather(numbers[owned + np.flatnonzero(np.diff(start[owned:]))])))
+    The matrix is as `BlockInverse` has it. A node that only ghost cells have has no blocks.
+    """
+    if comm.size > _MOST_RANKS:
+        return None
+    interface = np.unique(np.concatenate(comm.allgather(numbers[owned + np.flatnonzero(np.diff(start[owned:]))])))
+    return interface if len(interface) <= _LARGEST_INTERFACE else None
 
 
 class Substructures:
     """Of the positive definite sum of all ranks' matrices, as `BlockInverse` has them. All is collective."""
 
     def __init__(
-        self, comm: MPI.Comm, numbers: np.ndarray, owned: int, start: np.ndarray, columns: np.ndarray, real: type
+        self,
+        comm: MPI.Comm,
+        numbers: np.ndarray,
+        owned: int,
+        start: np.ndarray,
+        columns: np.ndarray,
+        interface: np.ndarray,
+        real: type,
     ) -> None:
         self._comm, self._owned = comm, 3 * owned
         graph = sparse.csr_array((np.arange(1, len(columns) + 1), columns, start), (len(start) - 1, len(numbers)))
-        interface, used = _interface(comm, numbers, owned, start), np.flatnonzero(np.diff(start))
+        used = np.flatnonzero(np.diff(start))
         graph, numbers = graph[used][:, used], numbers[used]
         is_shared = np.isin(numbers, interface)
         self._size = 3 * len(interface)
