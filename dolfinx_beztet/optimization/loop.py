@@ -171,8 +171,11 @@ class Loop:
         return max(tolerance, strategy.joint_solver_tolerance) if self.model.has_joints else tolerance
 
     def _is_sharp(self) -> bool:
-        now, then = (self._strategy.exponent(self._number + ahead) for ahead in (0, 1))
-        return not self._scaled.has_peak or now == then
+        """Whether no later exponent would change the optimum."""
+        return not self._scaled.has_active_peak or self._is_exponent_final()
+
+    def _is_exponent_final(self) -> bool:
+        return self._strategy.exponent(self._number) == self._strategy.exponent(self._number + 1)
 
     def _linearise(self, number: int, jumped: bool) -> None:
         self.model.settle()
@@ -252,7 +255,7 @@ class Loop:
             return False
         age = number - max((record.number for record in self.progress.history if record.remeshed), default=0)
         is_due = settings.update == "remesh" or age >= (settings.remesh_after or np.inf)
-        share = self._strategy.peak_distortion if self._scaled.has_peak and self._is_sharp() else 1
+        share = self._strategy.peak_distortion if self._scaled.has_peak and self._is_exponent_final() else 1
         is_strained = is_strained and not self.model.settings.is_mapped  # whose distortion tells where to refine
         return is_due or is_strained or quality.distortion > 1 + share * (settings.max_distortion - 1)
 

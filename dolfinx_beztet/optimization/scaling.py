@@ -14,6 +14,8 @@ from dolfinx_beztet.design import LeastLength
 from dolfinx_beztet.optimization.meshes.model import Model
 from dolfinx_beztet.optimization.strategy import FIRST_EXPONENT
 
+_SLACK = 0.02  # of a limit: a response that stays so far within it does not shape the design
+
 
 def local_limits(model: Model, limits: Sequence[Limit]) -> dict[Limit, LeastLength]:
     """The least walls and radii. They are kept point by point, as obstacles, and need no p-norm."""
@@ -74,6 +76,8 @@ class ScaledProblem:
         self.are_peaks = np.array([model.is_peak(limit.response) for limit in limits], dtype=bool)
         self.has_peak = any(map(model.is_peak, self._names))
         self.values = self._scale(model, self.responses)
+        is_near = self.values[1:] > -_SLACK * self.limit_sizes
+        self.has_active_peak = model.is_peak(problem.objective) or bool(np.any(self.are_peaks & is_near))
         gradients = {name: factor * model.gradient(name, exponent) for name, factor in self._stretches.items()}
         self.gradients = self._factors[:, None] * [gradients[name] for name in self._names]
         self.gradients[0] += 2 * self._roughness_penalty @ (model.variables - design.start)

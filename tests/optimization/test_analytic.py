@@ -125,6 +125,14 @@ def test_each_method_finds_the_optimum(method):
     assert loop.model.variables == pytest.approx([1, 3], rel=1e-3)
 
 
+@pytest.mark.parametrize(("limit", "optimum", "waits"), [(LIMIT, [1, 3], True), (1.1, [1, 1], False)])
+def test_only_a_peak_that_shapes_the_design_waits_for_the_last_exponent(monkeypatch, limit, optimum, waits):
+    monkeypatch.setattr(Formulas, "is_peak", lambda self, name: name == "deflection")
+    loop = loop_of(limit=limit, method="sqp")
+    assert run(loop) == "converged" and loop.model.variables == pytest.approx(optimum, rel=1e-3)
+    assert (loop.progress.history[-1].number >= 15) == waits
+
+
 def test_a_design_that_needs_sqp_says_so():
     design = Beam()
     design.is_smooth = True
