@@ -147,7 +147,7 @@ def corner_text(result: Result) -> str:
         return ""
     unit, necks = result.part.unit, result.assessment.neck_distances
     text = f"Stress is read no nearer than {distance:.4g} {unit} to a sharp inner corner, a line load or support, "
-    text += f"or the rim of a held face{' or of a bond' * bool(result.part.bonds)}."
+    text += f"or the rim of a held face{' or of a bond' * bool(result.part.bonds)}, except on a small fillet."
     if necks:
         text += f" At {len(necks)} edge{'s' * (len(necks) > 1)} by a narrow neck or a very thin wall "
         text += f"it is read nearer, down to {min(necks.values()):.4g} {unit}."

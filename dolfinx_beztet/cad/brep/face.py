@@ -24,6 +24,7 @@ from dolfinx_beztet.core.errors import ShapeError
 
 _OUTWARD = np.vstack([-np.eye(3), np.eye(3)])
 _STENCIL = np.mgrid[-4:5, -4:5].reshape(2, -1).T
+_STEP = 1e-4  # of a face's parameters, for its curvature
 
 
 class Face:
@@ -201,6 +202,16 @@ class Face:
             inward = uv[singular] + share * (self.uv_bounds.mean(axis=0) - uv[singular])
             normals[singular] = np.cross(*self.derivatives(inward)[1:])
         return self.sense * normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+    def curvatures(self, uv: np.ndarray) -> np.ndarray:
+        """The gradient (k, 3, 3) of the normal along the face, by central differences. Negative where it is concave."""
+        steps = _STEP * np.diag(np.ptp(self.uv_bounds, axis=0))
+        turns, moves = (
+            np.stack([field(uv + step) - field(uv - step) for step in steps], axis=2)
+            for field in (self.normals, self.evaluate)
+        )
+        gradients = turns @ np.linalg.pinv(moves, rcond=1e-6)
+        return (gradients + gradients.transpose(0, 2, 1)) / 2
 
     @cached_property
     def _typical_stretch(self) -> float:

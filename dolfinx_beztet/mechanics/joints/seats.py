@@ -29,7 +29,6 @@ from dolfinx_beztet.statement.conditions import Support
 
 _LAYER = 0.01  # of the distance between nodes, or of a third of the wall if that is less
 _TOUCHING = 1e-6  # of the part's diagonal: a flat face that is so near to its plane lies in it
-_STEP = 1e-4  # of a face's parameters, for its curvature
 
 
 class Seats:
@@ -82,7 +81,7 @@ class Seats:
             return np.tile(np.zeros(3) if face.plane is None else face.plane[1], (len(nodes), 1)), flat, gaps
         # The normal under the control point, not at the node, lets a cylinder or a sphere turn exactly.
         uv = face.invert(points, guesses)
-        return face.normals(uv), _curvatures(face, uv), gaps
+        return face.normals(uv), face.curvatures(uv), gaps
 
     def _areas(self, weighted_points: np.ndarray) -> np.ndarray:
         places = node_places(self._bezier, weighted_points)
@@ -138,14 +137,3 @@ def _shares(bezier: BezierMesh, face: int, places: np.ndarray) -> np.ndarray:
     np.add.at(sums.array, nodes, is_first * (areas / is_first.sum(axis=1))[:, None])
     sums.scatter_reverse(la.InsertMode.add)
     return sums.array.copy()
-
-
-def _curvatures(face: Face, uv: np.ndarray) -> np.ndarray:
-    """The gradient of the normal along the face, by central differences."""
-    steps = _STEP * np.diag(np.ptp(face.uv_bounds, axis=0))
-    turns, moves = (
-        np.stack([field(uv + step) - field(uv - step) for step in steps], axis=2)
-        for field in (face.normals, face.evaluate)
-    )
-    gradients = turns @ np.linalg.pinv(moves, rcond=1e-6)
-    return (gradients + gradients.transpose(0, 2, 1)) / 2

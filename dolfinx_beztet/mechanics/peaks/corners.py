@@ -12,6 +12,7 @@ from dolfinx_beztet.bezier.sampling import cell_nodes, node_sums
 from dolfinx_beztet.design.surface.proximity import Proximity
 from dolfinx_beztet.mechanics.peaks.bonds import singular_bond_edges
 from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
+from dolfinx_beztet.mechanics.peaks.fillets import Fillet, fillets_of
 from dolfinx_beztet.mechanics.peaks.singular import SingularEdge, singular_edges
 from dolfinx_beztet.mechanics.terms.sites import face_nodes
 from dolfinx_beztet.mechanics.terms.supports import sliding_planes
@@ -24,6 +25,7 @@ _WIDEST_SPAN = 2.5
 _FINE = 0.5  # of the corner distance: cells of this size on a singular place resolve the stress beside it
 _GRADING = 3.0  # of the largest cells on a place: within so many, a fine stretch tells more than rough cells do
 _NEAR = 3.0  # corner distances, within which the stress falls steeply
+OFF_BORDER = 1.00001  # keeps nodes at round distances clear of a zone's border, where rounding would decide
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Corners:
     Attributes:
         distance: Stress is read no nearer to them.
         distances: That length for each of the `places`.
+        is_on_fillet: Which of this rank's nodes are read for lying on a fillet, even within that distance.
         is_rough: Which owned cells are too large for their distance from one, as the mesh was generated.
         is_near: Which nodes of the owned cells lie in a rough cell, or where the stress falls steeply.
         is_represented: Which nodes of rough cells lie beside a stretch of their nearest place that has fine cells.
@@ -79,8 +82,7 @@ class Corners:
 
     def zones(self, places: np.ndarray) -> list[tuple[Proximity, float]]:
         """As `lines`, but apart by their distance, and each with that."""
-        segments, distances = self._all_segments(places), self.distances[self._owners]
-        return [(Proximity(segments[distances == each], each), each) for each in np.unique(distances).tolist()]
+        return _zones(self._all_segments(places), self.distances[self._owners])
 
     def segments_of(self, place: SingularPlace, places: np.ndarray) -> np.ndarray:
         """(k, 2, 3), from all ranks."""
@@ -98,12 +100,14 @@ class Corners:
         own = cell_nodes(self._bezier)
         self.is_rough = np.zeros(len(own), dtype=bool)
         self.is_near, self.is_represented = np.zeros((2, *own.shape), dtype=bool)
+        self.is_on_fillet = np.zeros(len(generated), dtype=bool)
         if (lines := self.lines(generated)) is None:
             return
         # The odd shift decides between two places that are equally near, as rounding must not.
         distances, segments, feet = lines.nearest(
             generated + 1e-4 * self.distances.min() * np.array([0.31, 0.57, 0.76])
         )
+        self._find_fillets(generated, distances < _NEAR * self.distances.max())
         distances, owners, feet = distances[own], self.owners(segments)[own], feet[own]
         self.is_rough = distances.max(axis=1) > _WIDEST_SPAN * distances.min(axis=1)
         in_rough = np.broadcast_to(self.is_rough[:, None], own.shape)
@@ -113,15 +117,45 @@ class Corners:
 
         sizes = np.broadcast_to(cell_sizes(generated[own[:, :4]])[:, None], own.shape)
         is_on = distances < 0.01 * self.distances[owners]
-        is_fine = is_on & (sizes < _FINE * self.distances[owners])
-        fine = np.vstack(self._comm.allgather(np.column_stack([owners[is_fine], feet[is_fine]])))
         largest = np.zeros(len(self.places))
         np.maximum.at(largest, owners[is_on], sizes[is_on])
         largest = np.max(self._comm.allgather(largest), axis=0)
-        for owner in np.unique(fine[:, 0]).astype(int):
-            is_own = in_rough & (owners == owner)
-            reaches = KDTree(fine[fine[:, 0] == owner, 1:]).query(feet[is_own])[0]
-            self.is_represented[is_own] = reaches < _GRADING * np.maximum(sizes[is_own], largest[owner])
+
+        # What is read nearer needs finer cells.
+        is_nearer = self.is_on_fillet[own] & (distances < self.distances[owners])
+        nearest = self.distances.copy()
+        np.minimum.at(nearest, owners[is_nearer], distances[is_nearer])
+        nearest = np.min(self._comm.allgather(nearest), axis=0)
+        for is_taken, read in ((in_rough & ~is_nearer, self.distances), (in_rough & is_nearer, nearest)):
+            is_fine = is_on & (sizes < _FINE * read[owners])
+            fine = np.vstack(self._comm.allgather(np.column_stack([owners[is_fine], feet[is_fine]])))
+            for owner in np.intersect1d(fine[:, 0], owners[is_taken]).astype(int):
+                is_own = is_taken & (owners == owner)
+                reaches = KDTree(fine[fine[:, 0] == owner, 1:]).query(feet[is_own])[0]
+                self.is_represented[is_own] = reaches < _GRADING * np.maximum(sizes[is_own], largest[owner])
+
+    def _find_fillets(self, generated: np.ndarray, is_near: np.ndarray) -> None:
+        segments, faces = self._all_segments(generated), self._bezier.boundary.faces
+        fillets = [each for each in fillets_of(self._bezier.part) if each.distance < self.distances.max()]
+        touches = self._comm.allgather([np.isin(self._segments, faces[each.face]).any(axis=1) for each in fillets])
+        for fillet, *is_touching in zip(fillets, *touches, strict=True):
+            nodes = faces[fillet.face][is_near[faces[fillet.face]]]
+            if len(nodes):
+                distances = self._distances_on(fillet, self._owners[np.concatenate(is_touching)])
+                zones = _zones(segments, distances[self._owners])
+                are_clear = [zone.nearest(generated[nodes])[0] > OFF_BORDER * each for zone, each in zones]
+                self.is_on_fillet[nodes] |= np.all(are_clear, axis=0)
+
+    def _distances_on(self, fillet: Fillet, touching: np.ndarray) -> np.ndarray:
+        """Of each place. One that crosses the fillet hides only a stretch of it, and keeps its own."""
+        crossing = [index for index in np.unique(touching) if self.places[index].edge not in fillet.sides]
+        distances = self.distances.clip(max=fillet.distance)
+        distances[crossing] = self.distances[crossing]
+        return distances
+
+
+def _zones(segments: np.ndarray, distances: np.ndarray) -> list[tuple[Proximity, float]]:
+    return [(Proximity(segments[distances == each], each), each) for each in np.unique(distances).tolist()]
 
 
 def _along_edges(

@@ -1,8 +1,8 @@
 """The points at which a peak is read: the cells' nodes outside a zone that is left out, and points on its border.
 
 The zone holds the boxes of `exclude`, and all that lies within the corner distance of its faces and edges or of a
-singular place. A field is a polynomial in each cell, so its nodal values give it on the border too. The value at the
-border then does not depend on where the nodes happen to lie.
+singular place, but for the fillets there. A field is a polynomial in each cell, so its nodal values give it on the
+border too. The value at the border then does not depend on where the nodes happen to lie.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from dolfinx_beztet.cad import Region, Selector, select, select_region
 from dolfinx_beztet.core.errors import InputError
 from dolfinx_beztet.design.surface.proximity import Proximity
 from dolfinx_beztet.element import interpolation_matrix, nodes, tabulate
-from dolfinx_beztet.mechanics.peaks.corners import Corners
+from dolfinx_beztet.mechanics.peaks.corners import OFF_BORDER, Corners
 
 _BISECTIONS = 8
 # A rough cell can read far too high. Beside a stretch of fine cells it need not decide.
@@ -136,6 +136,9 @@ class Samples:
         shares = _crossings(clearance, places[distinct[:, 0]], places[distinct[:, 1]])[back.ravel(), None]
         first, second = nodes(degree)[pairs[columns].T]
         basis = tabulate(degree, first + shares * (second - first)) @ interpolation_matrix(degree)
+        if self.corners is not None:
+            on_fillets = np.flatnonzero(self.corners.is_on_fillet & ~is_clear)
+            is_clear[on_fillets] = ~self.excludes(places[on_fillets])
         at_nodes = (is_clear & self._is_on)[own] & is_used[:, None]
         is_represented = np.append(self._is_represented, self._is_represented[cut[rows], pairs[columns, 0]])
         weights = np.append(at_nodes, np.ones(len(rows))) * np.where(is_represented, _DISCOUNT, 1)
@@ -156,8 +159,7 @@ class Samples:
         slack = 1e-6 * bezier.part.diagonal + bezier.gap
 
         def clearance(points: np.ndarray) -> np.ndarray:
-            # The odd factor keeps nodes at round distances clear of the border, where rounding would decide.
-            found = [each.nearest(points)[0] - 1.00001 * distance for each, distance in near]
+            found = [each.nearest(points)[0] - OFF_BORDER * distance for each, distance in near]
             found += [np.maximum(low - points, points - high).max(axis=1) - slack for low, high in region.boxes]
             return np.min([np.full(len(points), np.inf), *found], axis=0)
 
