@@ -27,6 +27,7 @@ from dolfinx_beztet.design.surface.validity import CollisionError
 from dolfinx_beztet.design.topology.plan import Plan
 from dolfinx_beztet.statement.designs.named import NamedVariable
 
+_WIDEST_GAP = 0.01  # of the diagonal: OpenCASCADE calls a solid valid whatever its tolerance
 _PROBED_FACES = 12  # in a signature
 
 
@@ -231,6 +232,8 @@ class Design(ABC):
         return self._latest[1]
 
     def _validated(self, part: Part) -> Part:
+        if part.tolerance > max(_WIDEST_GAP * self.part.diagonal, 2 * self.part.tolerance):
+            raise ShapeError(f"The fitted faces miss their edges by {part.tolerance:.2g} {part.unit}.")
         part.initial = self.part.initial
         with_bodies(part, self.part).validate()
         return part

@@ -88,13 +88,23 @@ def closures(face: Face, edges: list[Edge]) -> tuple[set[int], set[tuple[int, in
     """The parameters in which a face with these edges is closed, and the sides of its rectangle that are one point."""
     seams, tips = set(), set()
     for edge in edges:
-        rims = [rim_of(face, uv) for uv in edge.uv(face.number, np.linspace(*edge.interval, 5))]
+        traces = edge.uv(face.number, np.linspace(*edge.interval, 5))
+        rims = [rim_of(face, uv) for uv in traces]
         if rims[0] is not None and rims[-1] is not None:
             if edge.is_seam:
                 seams.add(rims[0][0])
-            if edge.is_degenerate:
+            if edge.is_degenerate and _is_one_point(face, rims[0], traces[0]):
                 tips.add(rims[0])
     return seams, tips
+
+
+def _is_one_point(face: Face, rim: tuple[int, int], trace: np.ndarray) -> bool:
+    """Whether that side is, as far as this trace on it is. An edge of no length may only close a gap in an outline."""
+    direction, end = rim
+    side = np.linspace(face.uv_bounds[0], face.uv_bounds[1], 5)
+    side[:, direction] = face.uv_bounds[end, direction]
+    whole, own = (np.linalg.norm(np.ptp(face.evaluate(uv), axis=0)) for uv in (side, trace))
+    return bool(whole < 10 * own + 1e-5 * np.sqrt(face.area))
 
 
 def _children(shape: TopoDS_Shape) -> list[TopoDS_Shape]:

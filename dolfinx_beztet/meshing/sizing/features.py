@@ -24,6 +24,7 @@ SMALLEST = 0.01  # share of the part's cell size, below which curvature is not f
 _HOLE, _FILLET, _FAR = 1.45, 10.0, 0.6 * pi
 _BORE = 5.0  # likewise along a cylinder, on which `gmsh.bores` places the nodes around it
 _COARSE_ANGLE = 0.85  # from here on, those nodes follow the curvature about as closely as is asked
+_FOLDING = 0.301  # of the usual sine between a face's parameter lines
 _OUTLINE_POINTS = 49  # on a curved edge, among which its necks are sought
 _STEP = 2e-5  # of a parameter's range, for differences
 _MANY_SAMPLES = 1000  # for which the outline as a polygon is far quicker than the exact one
@@ -144,6 +145,7 @@ def _face_features(part: Part, face: Face, size: float, angle: float) -> np.ndar
     spacing = max(angle * np.sort(radii)[8], SMALLEST * size)
     if spacing >= size or not len(uv := sample_face(part, face, spacing)):
         return np.empty((0, 5))
+    uv = _clear_of_folds(face, uv)
     # A fillet round a hole turns far only along the hole, where its radius is the larger one.
     turns = np.array([rates[0].reshape(9, 9).mean(axis=1).max(), rates[1].reshape(9, 9).mean(axis=0).max()])
     radii, along, _ = _curvatures(face, uv)
@@ -152,6 +154,13 @@ def _face_features(part: Part, face: Face, size: float, angle: float) -> np.ndar
         wanted = _BORE if angle > _COARSE_ANGLE else angle
         return np.column_stack([face.evaluate(uv), wanted * radii, _BORE * radii])
     return np.column_stack([face.evaluate(uv), angle * radii, largest])
+
+
+def _clear_of_folds(face: Face, uv: np.ndarray) -> np.ndarray:
+    """A blend may fold over itself where its parameter lines touch. Larger cells span that, and small ones cross."""
+    _, along_u, along_v = face.derivatives(uv)
+    sines = np.sin(np.arctan2(np.linalg.norm(np.cross(along_u, along_v), axis=1), np.sum(along_u * along_v, axis=1)))
+    return uv[sines >= _FOLDING * np.median(sines)]
 
 
 def _grid(face: Face, *counts: int) -> np.ndarray:
