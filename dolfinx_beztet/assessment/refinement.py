@@ -19,6 +19,7 @@ from dolfinx_beztet.assessment.accuracy import (
 from dolfinx_beztet.assessment.corners import deciding, with_further_seeds
 from dolfinx_beztet.bezier.mesh import BezierMesh
 from dolfinx_beztet.cad import Part
+from dolfinx_beztet.core.activity import activity
 from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.mechanics.peaks.corner_distance import CornerDistance
@@ -57,6 +58,7 @@ class Analysis:
         free_matrices(self.bezier.mesh.comm)
 
 
+@activity("Analysing")
 def analyze(
     comm: MPI.Comm,
     part: Part,
@@ -104,7 +106,8 @@ def analyze(
         except MeshError as error:
             return _short_of(target, analysis, missed, f"a finer mesh failed. {error}")
         analysis.release()
-        analysis = solve(survey, finer, bezier)
+        with activity(f"A finer mesh, of {bezier.unknowns:,} unknowns"):
+            analysis = solve(survey, finer, bezier)
     return _short_of(target or 1, analysis, missed, f"{_MOST_MESHES} meshes did not get there.")
 
 
@@ -133,7 +136,8 @@ def resolve_corners(
         except MeshError:
             break
         analysis.release()
-        analysis = solve(survey, finer, bezier)
+        with activity(f"Finer cells at singular places, {bezier.unknowns:,} unknowns"):
+            analysis = solve(survey, finer, bezier)
     return analysis
 
 

@@ -1,5 +1,7 @@
 """No singular place hides the finite peak of a fillet beside it."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -27,7 +29,7 @@ def profile(before, radius, after):
     arc = [gp_Pnt(x, y + radius, 0), gp_Pnt(x + inset, y + inset, 0), gp_Pnt(x + radius, y, 0)]
     points = [arc[2], *(gp_Pnt(*each, 0) for each in (*after[1:], *before)), arc[0]]
     wire = BRepBuilderAPI_MakeWire(BRepBuilderAPI_MakeEdge(GC_MakeArcOfCircle(*arc).Value()).Edge())
-    for start, end in zip(points, points[1:], strict=False):
+    for start, end in pairwise(points):
         wire.Add(BRepBuilderAPI_MakeEdge(start, end).Edge())
     return BRepBuilderAPI_MakeFace(wire.Wire()).Face()
 

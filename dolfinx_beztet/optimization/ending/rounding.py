@@ -2,7 +2,8 @@
 
 It finds the integers n that minimise c·n subject to e_k + G (n - n_k) ≤ 0, within the bounds and near the optimum. n
 counts the steps of each variable that has one. c and G are the gradients by n of the objective and of the limits'
-excesses at the optimum. e_k are the excesses at each design n_k analysed so far, the optimum first.
+excesses at the optimum. e_k are the excesses at each design n_k analysed so far, the optimum first. The plain choice rounds
+each value the way that worsens the objective.
 """
 
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from dolfinx_beztet.core.activity import activity
 from dolfinx_beztet.core.errors import MeshError, ShapeError, SolverError
 from dolfinx_beztet.core.notices import Notice
 from dolfinx_beztet.optimization.loop import Loop
@@ -17,9 +19,11 @@ from dolfinx_beztet.statement.designs.named import multiples
 
 _MOST_ANALYSES = 10
 _REACHES = (1, 2, 4)  # in steps from the optimum: first just up or down, then further
+_ON_STEP = 1e-3  # of a step: a value so near to a multiple is one
 _ROUNDING = 1e-9  # the share by which a limit that is met exactly may seem broken
 
 
+@activity("Rounding the dimensions")
 def round_dimensions(loop: Loop) -> list[Notice]:
     """Move the loop's model to the best rounded design that keeps the limits. Collective.
 
@@ -77,6 +81,20 @@ class _Choices:
         self.correct(self.optimum, np.array(loop.excesses()))
 
     def __iter__(self) -> Iterator[np.ndarray]:
+        """The gradient of a peak misleads over a whole step. So the plain choice is tried before any dearer one."""
+        is_against = self._costs > 0
+        plain = np.where(is_against, np.ceil(self._counts - _ON_STEP), np.floor(self._counts + _ON_STEP))
+        plain, is_tried = np.clip(plain, *self._room), False
+        for counts in self._by_gradients():
+            if not is_tried and self._costs @ (counts - plain) > _ON_STEP:
+                is_tried = True
+                yield self._design(plain)
+            is_tried |= np.allclose(counts, plain)
+            yield self._design(counts)
+        if not is_tried:
+            yield self._design(plain)
+
+    def _by_gradients(self) -> Iterator[np.ndarray]:
         is_first = True
         for reach in _REACHES:
             low = np.clip(np.ceil(self._counts - reach), *self._room)
@@ -88,9 +106,9 @@ class _Choices:
                 if not found.success:
                     break
                 is_first = False
-                yield self._design(found.x)
+                yield found.x
         if is_first:
-            yield self._design(np.clip(self._counts, *self._room))
+            yield np.clip(self._counts, *self._room)
 
     def correct(self, design: np.ndarray, excesses: np.ndarray) -> None:
         """Take in by how much each limit is broken at a design."""
