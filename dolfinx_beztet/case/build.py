@@ -73,10 +73,10 @@ class Case:
             return self
         return replace(self.reread(stored_format), text=self.text)
 
-    def as_released(self) -> "Case":
-        """With the design that a checkpoint of the first format speaks of."""
+    def as_released(self, stored_format: int) -> "Case":
+        """With the design that a checkpoint of that format speaks of."""
         assert self.design is not None and self.problem is not None
-        design = self.design.as_released()
+        design = self.design.as_released(stored_format)
         physics = self.physics_for(design)
         return replace(
             self, physics=physics, design=design, problem=replace(self.problem, design=design, physics=physics)

@@ -60,7 +60,7 @@ def create_design(
     if stages and not any(isinstance(item, Moving) for item in others):
         others.append(FaceDesign("rest"))
     plan = Plan(part, stages[0], others, keep, mirrors, keep_edges) if stages else None
-    design = _create(part, others, keep, mirrors, keep_edges, is_released=False)
+    design = _create(part, others, keep, mirrors, keep_edges, stored_format=None)
     design.topology = plan
     return design
 
@@ -71,9 +71,10 @@ def _create(
     keep: Collection[int],
     mirrors: Collection[int],
     keep_edges: Collection[int],
-    is_released: bool,
+    stored_format: int | None,
 ) -> Design:
-    """With `is_released`, the design that checkpoints of the first format speak of: all nets, as they were."""
+    """With a `stored_format`, the design that such checkpoints speak of. The first has only nets."""
+    has_only_nets = stored_format == 1
     tables, variables, dimensions = _of_kind(items, FaceDesign), _of_kind(items, Variable), _of_kind(items, Dimension)
     if not (tables or variables or dimensions) or not all(isinstance(item, Moving | Keep | Space) for item in items):
         raise InputError(
@@ -96,10 +97,10 @@ def _create(
     if both := sorted(edited & {*pinned, *(face for _, faces in named for face in faces)}):
         raise InputError(f"Faces {both} are changed by a dimension, and by a design or a variable. Use one of the two.")
     kept.check_not_named([*pinned, *(face for _, faces in named for face in faces)])
-    morphed = [(table, faces) for table, faces in named if _is_morphed(part, table, faces) and not is_released]
+    morphed = [(table, faces) for table, faces in named if _is_morphed(part, table, faces) and not has_only_nets]
     netted = [pair for pair in named if not any(pair[0] is table for table, _ in morphed)]
     if (turning := with_turning_faces(part, netted, morphed, {*kept.edges, *keep_edges, *part.rims})) is not part:
-        return _create(with_bodies(turning, part), items, keep, mirrors, keep_edges, is_released)
+        return _create(with_bodies(turning, part), items, keep, mirrors, keep_edges, stored_format)
     nets = [replace(table, on=by_number(part, faces)) for table, faces in netted]
     if surroundings is None:
         surroundings = Surroundings(part, spaces, kept.margins if nets or variables else None)
@@ -108,7 +109,7 @@ def _create(
     if sized is not None:
         kept.check_not_edited(sized.motion, sized.faces)
     if nets or variables:
-        modes = [face_modes(topology, nets, mirrors, pinned, not is_released)] if nets else []
+        modes = [face_modes(topology, nets, mirrors, pinned, not has_only_nets)] if nets else []
         if by_points is not None:
             motion = SplineDesign(topology, by_points, SQUEEZE, surroundings).motion
             if nets and (both := sorted(modes[0].nets.spaces.keys() & (motion.faces | motion.trimmed_faces))):
@@ -123,10 +124,10 @@ def _create(
         _check_bonds(part, inner)
     if morphed or inner is None:
         roles = _roles(topology, morphed, kept, inner, carrying, set(mirrors), set(keep_edges))
-        design: Design = MorphDesign(topology, roles, inner, surroundings)
+        design: Design = MorphDesign(topology, roles, inner, surroundings, may_refine=stored_format is None)
     else:
         design = inner
-    design.as_released = partial(_create, part, items, keep, mirrors, keep_edges, is_released=True)
+    design.as_released = partial(_create, part, items, keep, mirrors, keep_edges)
     return design
 
 

@@ -83,7 +83,7 @@ class Design(ABC):
     is_smooth = False
     warp: Warp | None = None
     sweeps: Mapping[int, Sweep] = {}
-    as_released: Callable[[], "Design"]  # makes what the same items gave when checkpoints had no signature
+    as_released: Callable[[int], "Design"]  # makes what the same items gave under an earlier format of checkpoint
 
     def __init__(
         self,

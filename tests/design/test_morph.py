@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
 
-from dolfinx_beztet.cad import read_part, select, write_part
+from dolfinx_beztet.cad import Part, read_part, select, write_part
 from dolfinx_beztet.core.errors import InputError, ShapeError
 from dolfinx_beztet.design import FaceDesign, Keep, Space, create_design
 
@@ -204,6 +205,14 @@ def test_beside_the_rest_a_net_leaves_a_loaded_face_as_it_is(shape):
     assert design.reshape(np.where(design.upper < 2, design.upper, 0)).face(faces(part, END)[0]).area == pytest.approx(
         200
     )
+
+
+def test_a_thin_wall_with_one_side_kept_gets_a_finer_default_but_not_in_a_stored_run():
+    plate = Part(BRepPrimAPI_MakeBox(60, 40, 1).Solid())
+    free, held = (create_design(plate, [FaceDesign("rest"), Keep(on)]) for on in ({"x": 0}, BOTTOM))
+    usual = max(free.spacings.values())
+    assert max(held.spacings.values()) == pytest.approx(usual / 3)
+    assert max(held.as_released(2).spacings.values()) == usual
 
 
 def test_a_face_that_its_edges_lock_is_a_warning(shape):

@@ -95,7 +95,7 @@ def optimize_case(
         if case is not None and stored_format is not None:
             with together(comm):
                 case = case.as_stored(stored_format)
-            problem = _problem_of(case.as_released() if stored_format == 1 else case)
+            problem = _problem_of(case.as_released(stored_format) if stored_format in (1, 2) else case)
         fingerprints = [case.fingerprint, case.released_fingerprint] if case else [fingerprint(problem)]
         progress = on_root(comm, lambda: _stored_progress(folder, fingerprints, problem))
         model = _first_model(comm, problem)

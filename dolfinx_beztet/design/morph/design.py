@@ -38,6 +38,10 @@ _DRAWN_ACCURACY, _CYCLIC_ACCURACY = 3e-6, 4e-7
 _OTHER_ACCURACIES = (0.5, 2, 0.25, 4)  # factors
 _ONE_TO_ONE = 0.1  # of the spacing
 _LOCKED = 0.03  # the cut-off below which a place hardly moves
+_MOST_LOCKED = 0.5  # of the free area
+# Of the default spacing: a wall so thin is locked by one kept side, as a pipe is by its bore, and gets the finer one.
+_THIN, _FINER = 0.5, 1 / 3
+_TOO_CLOSE = "too close to what stays. Free more faces, keep less, or use a smaller `spacing`."
 # The price of bending, against an objective of 1. A third of it saves a seventh of a bracket's final mass, but leaves
 # creases that a mesh of the usual size cannot follow.
 _FAIRNESS = 5.0
@@ -55,6 +59,7 @@ class MorphDesign(Design):
         roles: Roles,
         inner: SurfaceDesign | None,
         surroundings: Surroundings,
+        may_refine: bool,
     ) -> None:
         self._roles, self._inner = roles, inner
         part, tables = topology.part, list(roles.free.values())
@@ -64,6 +69,12 @@ class MorphDesign(Design):
         self._preceding = inner_bounds.shape[1]
         degree = max(table.degree for table in tables)
         self.warp, self._nearest, self._even = create_field(topology, roles, self._spacing, degree, self._preceding)
+        locked = self._locked_share(part)
+        is_default = not any(table.spacing for table in tables)
+        if may_refine and is_default and locked > _MOST_LOCKED and part.mean_wall < _THIN * self._spacing:
+            self._spacing *= _FINER
+            self.warp, self._nearest, self._even = create_field(topology, roles, self._spacing, degree, self._preceding)
+            locked = self._locked_share(part)
 
         # The obstacles limit a morph; its bounds only say that no point leaves the part's own neighbourhood.
         own_bounds = np.outer([-1, 0, 1], np.full(self.warp.links.shape[1] - self._preceding, 4 * part.diagonal))
@@ -73,7 +84,11 @@ class MorphDesign(Design):
         spacings = dict.fromkeys(roles.free, self._spacing) | ({} if inner is None else inner.spacings)
         faces = {*roles.free, *(() if inner is None else inner.faces)}
         self._drafts = draft_obstacles(motion, roles.free, spacings, roles.mirrors)
-        warnings = [*([] if inner is None else inner.warnings), *self._locked(part)]
+        warnings = [] if inner is None else [*inner.warnings]
+        if locked > _MOST_LOCKED:
+            warnings.append(
+                Notice("locked-faces", f"{locked:.0%} of what is free can hardly move: it lies {_TOO_CLOSE}")
+            )
         warnings += [warning for draft in self._drafts for warning in draft.warnings]
         super().__init__(motion, faces, np.hstack([inner_bounds, own_bounds]), spacings, surroundings, warnings)
         self.named = () if inner is None else inner.named
@@ -81,8 +96,8 @@ class MorphDesign(Design):
         if (sweep := roles.table.sweep) is not None:
             self.sweeps = {**self.sweeps, **dict.fromkeys(roles.free, sweep)}
 
-    def _locked(self, part: Part) -> list[Notice]:
-        """Refuse a morph that can move nothing, and warn of one that can move little."""
+    def _locked_share(self, part: Part) -> float:
+        """Of the free faces' area. It refuses a morph that can move nothing."""
         samples = [
             (face, FaceSampler(part, face).spread(self._spacing / 2)) for face in map(part.face, self._roles.free)
         ]
@@ -90,12 +105,9 @@ class MorphDesign(Design):
         normals = np.vstack([face.normals(uv) for face, uv in samples])
         freedom = factors if factors.ndim == 1 else np.linalg.norm(factors @ normals[..., None], axis=(1, 2))
         areas = np.concatenate([np.full(len(uv), face.area / len(uv)) for face, uv in samples])
-        cause = "too close to what stays. Free more faces, keep less, or use a smaller `spacing`."
         if freedom.max() < _LOCKED / 10:
-            raise InputError(f"Faces {sorted(self._roles.free)} have no freedom: they lie {cause}")
-        share = np.average(freedom < _LOCKED, weights=areas)
-        text = f"{share:.0%} of what is free can hardly move: it lies {cause}"
-        return [Notice("locked-faces", text)] if share > 0.5 else []
+            raise InputError(f"Faces {sorted(self._roles.free)} have no freedom: they lie {_TOO_CLOSE}")
+        return float(np.average(freedom < _LOCKED, weights=areas))
 
     @cached_property
     def metric(self) -> sparse.csr_array:

@@ -2,8 +2,8 @@
 
 It finds the integers n that minimise c·n subject to e_k + G (n - n_k) ≤ 0, within the bounds and near the optimum. n
 counts the steps of each variable that has one. c and G are the gradients by n of the objective and of the limits'
-excesses at the optimum. e_k are the excesses at each design n_k analysed so far, the optimum first. The plain choice rounds
-each value the way that worsens the objective.
+excesses at the optimum. e_k are the excesses at each design n_k analysed so far, the optimum first. The plain choice
+rounds each value the way that worsens the objective.
 """
 
 from collections.abc import Iterator
