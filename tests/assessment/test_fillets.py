@@ -5,14 +5,16 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from mpi4py import MPI
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeEdge, BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakeWire
-from OCP.BRepPrimAPI import BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeBox, BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
 from OCP.GC import GC_MakeArcOfCircle
-from OCP.gp import gp_Ax1, gp_Dir, gp_Pnt, gp_Vec
+from OCP.gp import gp_Ax1, gp_Ax2, gp_Dir, gp_Pnt, gp_Vec
 from scipy.spatial.transform import Rotation
 
 import dolfinx_beztet as beztet
 from dolfinx_beztet import Elasticity, Load, Material, Support
+from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.mechanics.peaks.fillets import fillets_of
 
 STEEL = Material(210e3, 0.3)
@@ -69,6 +71,15 @@ def test_the_rim_of_a_held_seat_does_not_hide_a_fillet():
 def test_a_fillet_is_read_beside_its_own_held_side():
     peak, kind = pulled(shaft(20), near(30, 13, 13))
     assert peak > 0.9 * 2.85 and kind == "torus"
+
+
+def test_the_floor_of_a_shallow_hole_does_not_hide_its_wall():
+    """A hole through a wide bar has a factor of 3, and a hemispherical pit one of 2.2."""
+    hole = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(25, 10, 15), gp_Dir(0, 0, 1)), 1, 5).Shape()
+    solid = subshapes(BRepAlgoAPI_Cut(BRepPrimAPI_MakeBox(50, 20, 16).Shape(), hole).Shape(), "solid")[0]
+    bezier = beztet.create_mesh(MPI.COMM_SELF, beztet.Part(solid).transformed(TURN, SHIFT))
+    load = Load(near(50, 10, 8), force=TURN @ [20 * 16, 0, 0])
+    assert 2.2 < Elasticity(bezier, STEEL, [Support(near(0, 10, 8))], [load]).stress().value() < 3
 
 
 def test_a_clamp_across_a_fillet_keeps_its_distance():

@@ -63,10 +63,14 @@ class Corners:
         generated = node_places(bezier, bezier.generated_points)
         edges = singular_edges(bezier.part, supports, loads)
         on_bonds = singular_bond_edges(bezier.part, bonds, sliding_planes(bezier.part, supports))
+        holding = [item for item in (*supports, *loads) if item.binds_nodes]
+        self._held: dict[int, list[int]] = {}  # the nodes, by face
+        for face, is_taken in (pair for item in holding for pair in face_nodes(bezier, item)):
+            self._held.setdefault(face, []).extend(bezier.boundary.faces[face][is_taken])
         found = [
             *_along_edges(bezier, edges, generated),
             *_along_bonds(bezier, {edge.number for edge in on_bonds} - {edge.number for edge in edges}),
-            *_along_rims(bezier, [item for item in (*supports, *loads) if item.binds_nodes and item.patches]),
+            *_along_rims(bezier, [item for item in holding if item.patches]),
         ]
         self.places = [place for place, _ in found]
         self.distances = np.array([distance.at(place.edge) for place in self.places])
@@ -139,19 +143,28 @@ class Corners:
         fillets = [each for each in fillets_of(self._bezier.part) if each.distance < self.distances.max()]
         touches = self._comm.allgather([np.isin(self._segments, faces[each.face]).any(axis=1) for each in fillets])
         for fillet, *is_touching in zip(fillets, *touches, strict=True):
-            nodes = faces[fillet.face][is_near[faces[fillet.face]]]
+            nodes = faces[fillet.face]
+            distances = self._distances_on(
+                fillet, self._owners[np.concatenate(is_touching)], segments, generated[nodes]
+            )
+            # A held surface has no peak of its own.
+            nodes = np.setdiff1d(nodes[is_near[nodes]], self._held.get(fillet.face, []))
             if len(nodes):
-                distances = self._distances_on(fillet, self._owners[np.concatenate(is_touching)])
                 zones = _zones(segments, distances[self._owners])
                 are_clear = [zone.nearest(generated[nodes])[0] > OFF_BORDER * each for zone, each in zones]
                 self.is_on_fillet[nodes] |= np.all(are_clear, axis=0)
 
-    def _distances_on(self, fillet: Fillet, touching: np.ndarray) -> np.ndarray:
-        """Of each place. One that crosses the fillet hides only a stretch of it, and keeps its own."""
+    def _distances_on(
+        self, fillet: Fillet, touching: np.ndarray, segments: np.ndarray, points: np.ndarray
+    ) -> np.ndarray:
+        """Of each place. Those that cross the fillet keep their own, as long as that hides at most half its length."""
         crossing = [index for index in np.unique(touching) if self.places[index].edge not in fillet.sides]
-        distances = self.distances.clip(max=fillet.distance)
-        distances[crossing] = self.distances[crossing]
-        return distances
+        limits = np.full(len(self.places), fillet.distance)
+        if crossing:
+            ends = Proximity(segments[np.isin(self._owners, crossing)], fillet.distance)
+            length = max(self._comm.allgather(ends.nearest(points)[0].max(initial=0)))
+            limits[crossing] = max(fillet.distance, length / 2)
+        return np.minimum(self.distances, limits)
 
 
 def _zones(segments: np.ndarray, distances: np.ndarray) -> list[tuple[Proximity, float]]:
