@@ -12,6 +12,7 @@ from OCP.gp import gp_Pnt, gp_Vec
 from scipy.spatial.transform import Rotation
 
 from dolfinx_beztet import create_mesh
+from dolfinx_beztet.assessment.accuracy.readback import try_export
 from dolfinx_beztet.cad import Part, read_part, write_part
 from dolfinx_beztet.cad.brep.kernel import subshapes
 from dolfinx_beztet.design import FaceDesign, Keep, create_design
@@ -56,6 +57,7 @@ def test_an_edge_of_no_length_that_closes_a_gap_is_no_pole(bracket):
     )
     moved = design.rough_fit(design.start + 0.2)
     assert gaps and moved.tolerance < 1e-3 * bracket.diagonal
+    assert try_export(design.reshape(design.start + 0.2)).notices == ()
 
 
 def test_no_cells_crowd_into_the_fold_of_a_blend(bracket):

@@ -45,6 +45,7 @@ def try_export(part: Part) -> Export:
 def read_back(part: Part) -> Part:
     """The solid written to STEP and read again, under its own numbers, so that selectors pick what they did.
 
+    If the file only lacks an edge of no length, which would shift those numbers, it is the solid itself.
     Raises ShapeError or InputError if the file gives another solid.
     """
     with TemporaryDirectory() as folder:
@@ -64,6 +65,8 @@ def read_back(part: Part) -> Part:
         between[frozenset(numbers[face] for face in edge.faces)][1].append(edge)
     edges: dict[Edge, Edge] = {}
     for sides, (own_edges, read_edges) in between.items():
+        if len(own_edges) > len(read_edges):  # the reader may close a gap without its edge of no length
+            own_edges = [own for own in own_edges if not own.is_degenerate]
         if len(own_edges) > len(read_edges):
             raise ShapeError(f"It reads back with other edges at faces {sorted(sides)}.")
         if own_edges:
@@ -72,6 +75,10 @@ def read_back(part: Part) -> Part:
     added = [edge for edge in read.edges if edge not in edges.values()]
     if not all(edge.is_degenerate for edge in added):
         raise ShapeError(f"It reads back with {len(read.edges)} edges, not {len(part.edges)}.")
+    if len(edges) < len(part.edges):
+        if notices := step_notices(part, read):
+            raise ShapeError(notices[0])
+        return part
     ordered = [edges[own] for own in part.edges] + added
     numbered = read.renumbered(faces, ordered)
     numbered.initial = numbered.divided.initial = part.initial
