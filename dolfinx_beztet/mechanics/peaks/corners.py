@@ -17,7 +17,6 @@ from dolfinx_beztet.mechanics.peaks.singular import SingularEdge, singular_edges
 from dolfinx_beztet.mechanics.terms.sites import face_nodes
 from dolfinx_beztet.mechanics.terms.supports import sliding_planes
 from dolfinx_beztet.statement.conditions import Condition, Load, Support
-from dolfinx_beztet.statement.patches import pieces_of
 
 # Of a cell's distances from a singular place, the largest over the least. Up to here it reads the stress within a
 # few percent, and beyond it up to a half too high.
@@ -63,14 +62,12 @@ class Corners:
         generated = node_places(bezier, bezier.generated_points)
         edges = singular_edges(bezier.part, supports, loads)
         on_bonds = singular_bond_edges(bezier.part, bonds, sliding_planes(bezier.part, supports))
-        holding = [item for item in (*supports, *loads) if item.binds_nodes]
-        self._held: dict[int, list[int]] = {}  # the nodes, by face
-        for face, is_taken in (pair for item in holding for pair in face_nodes(bezier, item)):
-            self._held.setdefault(face, []).extend(bezier.boundary.faces[face][is_taken])
+        holding = [(item, _held_nodes(bezier, item)) for item in (*supports, *loads) if item.binds_nodes]
+        self._held = [held for _, held in holding]
         found = [
             *_along_edges(bezier, edges, generated),
             *_along_bonds(bezier, {edge.number for edge in on_bonds} - {edge.number for edge in edges}),
-            *_along_rims(bezier, [item for item in holding if item.patches]),
+            *_along_rims(bezier, [(item, held) for item, held in holding if item.patches]),
         ]
         self.places = [place for place, _ in found]
         self.distances = np.array([distance.at(place.edge) for place in self.places])
@@ -148,7 +145,8 @@ class Corners:
                 fillet, self._owners[np.concatenate(is_touching)], segments, generated[nodes]
             )
             # A held surface has no peak of its own.
-            nodes = np.setdiff1d(nodes[is_near[nodes]], self._held.get(fillet.face, []))
+            held = [node for each in self._held for node in each.get(fillet.face, ())]
+            nodes = np.setdiff1d(nodes[is_near[nodes]], held)
             if len(nodes):
                 zones = _zones(segments, distances[self._owners])
                 are_clear = [zone.nearest(generated[nodes])[0] > OFF_BORDER * each for zone, each in zones]
@@ -199,16 +197,23 @@ def _along_bonds(bezier: BezierMesh, edges: Collection[int]) -> Iterator[tuple[S
         yield SingularPlace("a kink in a bond", None), segments[numbers > count]
 
 
-def _along_rims(bezier: BezierMesh, patched: Sequence[Condition]) -> Iterator[tuple[SingularPlace, np.ndarray]]:
+def _held_nodes(bezier: BezierMesh, condition: Condition) -> dict[int, np.ndarray]:
+    """By face. Collective."""
+    held: dict[int, list[np.ndarray]] = {}
+    for face, is_taken in face_nodes(bezier, condition):
+        held.setdefault(face, []).append(bezier.boundary.faces[face][is_taken])
+    return {face: np.concatenate(nodes) for face, nodes in held.items()}
+
+
+def _along_rims(
+    bezier: BezierMesh, patched: Sequence[tuple[Condition, dict[int, np.ndarray]]]
+) -> Iterator[tuple[SingularPlace, np.ndarray]]:
     """A held patch ends at the outermost of the nodes that it holds."""
-    for condition in patched:
-        held: dict[int, list[np.ndarray]] = {piece.face: [] for piece in pieces_of(bezier.part, condition.patches)}
-        for face, is_taken in face_nodes(bezier, condition):
-            held[face].append(bezier.boundary.faces[face][is_taken])
+    for condition, held in patched:
         rims = []
         for face, nodes in held.items():
             triangles = on_faces(bezier, [face])[0]
-            is_held = np.isin(triangles, np.concatenate(nodes))
+            is_held = np.isin(triangles, nodes)
             is_cut = is_held.any(axis=1) & ~is_held.all(axis=1)
             ends = np.where(is_held, triangles, np.where(is_held, triangles, -1).max(axis=1, keepdims=True))[is_cut]
             rims.append(np.column_stack([ends.min(axis=1), ends.max(axis=1)]))

@@ -1,7 +1,7 @@
 """Fillets, grooves and holes, whose finite peak a singular place nearby must not hide. Needs no mesh.
 
 Stress on such a face is read from half its radius on. At that distance a crack's own field is half the peak of an
-equally loaded notch of that radius, so the singular place does not outweigh the fillet.
+equally loaded notch of that radius. A singular place that is loaded far more than the fillet can still outweigh it.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from dolfinx_beztet.cad import Edge, Face, Part
+from dolfinx_beztet.design.vectors import normalised
 from dolfinx_beztet.meshing.sizing.narrow import face_width
 
 _SHARE = 0.5  # of the radius
@@ -42,6 +43,5 @@ def fillets_of(part: Part) -> list[Fillet]:
 
 def _concavity_along(edge: Edge, face: Face) -> float:
     t = np.linspace(*edge.interval, _POINTS + 2)[1:-1]
-    tangents = edge.tangents(t)
-    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+    tangents = normalised(edge.tangents(t))
     return -float(np.median(np.einsum("ki,kij,kj->k", tangents, face.curvatures(edge.uv(face.number, t)[0]), tangents)))

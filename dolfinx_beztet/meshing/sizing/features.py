@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from dolfinx_beztet.cad import Edge, Face, Part
 from dolfinx_beztet.cad.splines.sampling import FaceSampler
+from dolfinx_beztet.design.vectors import dots
 from dolfinx_beztet.meshing.sizing.narrow import negligible_length, sliver_widths
 
 SMALLEST = 0.01  # share of the part's cell size, below which curvature is not followed
@@ -159,7 +160,7 @@ def _face_features(part: Part, face: Face, size: float, angle: float) -> np.ndar
 def _clear_of_folds(face: Face, uv: np.ndarray) -> np.ndarray:
     """A blend may fold over itself where its parameter lines touch. Larger cells span that, and small ones cross."""
     _, along_u, along_v = face.derivatives(uv)
-    sines = np.sin(np.arctan2(np.linalg.norm(np.cross(along_u, along_v), axis=1), np.sum(along_u * along_v, axis=1)))
+    sines = np.sin(np.arctan2(np.linalg.norm(np.cross(along_u, along_v), axis=1), dots(along_u, along_v)))
     return uv[sines >= _FOLDING * np.median(sines)]
 
 
